@@ -1,0 +1,1 @@
+"""Provably best decisions under uncertainty."""

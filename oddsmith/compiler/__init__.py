@@ -1,0 +1,1 @@
+"""From a ground program to an OBDD. The only importer of dd."""

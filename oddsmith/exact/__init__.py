@@ -1,0 +1,1 @@
+"""Back ends that search over a diagram."""

@@ -1,0 +1,41 @@
+"""Writing a file so that it is either complete or untouched."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from oddsmith.model.errors import InputError
+
+PARTIAL_SUFFIX = ".partial"
+
+
+@contextmanager
+def open_output(path: str | Path, mode: str = "w") -> Iterator[IO[Any]]:
+    """Open `path` for UTF-8 text (`w`) or bytes (`wb`). It is replaced only on success."""
+    text: dict[str, Any] = {} if "b" in mode else {"encoding": "utf-8", "newline": ""}
+    try:
+        if Path(path).exists() and not Path(path).is_file():
+            # A pipe or a device must be written to, never replaced.
+            with open(path, mode, **text) as file:
+                yield file
+            return
+        target = Path(path).resolve()
+        partial = target.with_name(f".{os.urandom(8).hex()}{PARTIAL_SUFFIX}")
+        try:
+            with open(partial, mode, **text) as file:
+                yield file
+            if target.exists():
+                shutil.copymode(target, partial)
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write the file: {error.strerror}", path) from None
+
+
+def write_text(path: str | Path, text: str) -> None:
+    with open_output(path) as file:
+        file.write(text)

@@ -1,0 +1,82 @@
+"""The one decoder of text files."""
+
+import codecs
+import logging
+import re
+from pathlib import Path
+
+from oddsmith.model.errors import InputError
+
+log = logging.getLogger("oddsmith")
+
+MAX_FILE_BYTES = 256 * 2**20
+
+# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_CONTROL_CHARACTER = re.compile("[\x00-\x08\x0e-\x1f]")
+
+
+def read_bytes(path: str | Path, limit: int = MAX_FILE_BYTES) -> bytes:
+    """A file's content, or an `InputError` that says why not."""
+    try:
+        with open(path, "rb") as file:
+            chunks, size = [], 0
+            while size <= limit and (chunk := file.read(2**20)):
+                chunks.append(chunk)
+                size += len(chunk)
+    except OSError as error:
+        raise InputError(f"cannot read the file: {error.strerror}", path) from None
+    if size > limit:
+        raise InputError(f"the file is larger than the limit of {limit >> 20} MB", path)
+    return b"".join(chunks)
+
+
+def read_text(path: str | Path, charset: str | None = None) -> str:
+    """A file's text, with no byte-order mark and with `\\n` for every line ending."""
+    return decode(read_bytes(path), path, charset)
+
+
+def decode(data: bytes, path: str | Path | None = None, charset: str | None = None) -> str:
+    """UTF-8, or UTF-16 or UTF-32 where that is evident, or else Windows-1252 with a warning."""
+    known = charset or _evident_charset(data)
+    try:
+        text = data.decode(known or "utf-8")
+    except LookupError:
+        raise InputError(f"unknown character set {charset!r}", path) from None
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        text = data.decode("cp1252", errors="replace")
+        if known or "\ufffd" in text:
+            cause = f"the text is not valid {known or 'UTF-8'}; name its encoding with --charset"
+            raise InputError(cause, path, line) from None
+        if not _CONTROL_CHARACTER.search(text):
+            log.warning(
+                "%s:%d: not UTF-8, so read as Windows-1252; --charset overrides", path, line
+            )
+    # DOS editors end a file with Ctrl-Z.
+    text = text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    if control := _CONTROL_CHARACTER.search(text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise InputError(f"not a text file: it holds the byte {ord(control[0]):#04x}", path, line)
+    return text
+
+
+def _evident_charset(data: bytes) -> str | None:
+    for mark, charset in _MARKS:
+        if data.startswith(mark):
+            return charset
+    # Without a mark, wide encodings show by where the zero bytes of ASCII characters fall.
+    head = data[:4096]
+    zeros = tuple(head[i::4].count(0) * 2 > len(head[i::4]) for i in range(4))
+    return {
+        (False, True, True, True): "utf-32-le",
+        (True, True, True, False): "utf-32-be",
+        (False, True, False, True): "utf-16-le",
+        (True, False, True, False): "utf-16-be",
+    }.get(zeros)

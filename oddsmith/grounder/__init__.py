@@ -1,0 +1,1 @@
+"""From ProbLog text to a ground program. The only importer of problog."""

@@ -1,0 +1,1 @@
+"""The OBDD as a mixed integer program, for HiGHS and Gurobi."""

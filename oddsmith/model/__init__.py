@@ -1,0 +1,1 @@
+"""Problems, diagrams, policies, results and errors, as plain typed data."""

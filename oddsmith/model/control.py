@@ -1,0 +1,54 @@
+"""The line between a running stage and whoever waits for it."""
+
+import math
+import time
+from collections.abc import Callable
+
+from oddsmith.model.result import Outcome, StopReason
+
+
+class Stopped(Exception):
+    """A limit or Ctrl-C ended the stage. The last outcome on offer stands."""
+
+
+class Control:
+    """Tells a stage when to stop, and takes its progress and its best answer so far.
+
+    A stage asks `should_stop` or `check` several times a second. One that does not answer
+    is killed, so a back end offers each better answer as soon as it has one.
+    """
+
+    def __init__(
+        self,
+        time_limit: float | None = None,
+        memory_limit: float | None = None,
+        on_progress: Callable[[str], None] | None = None,
+    ) -> None:
+        self.deadline = math.inf if time_limit is None else time.monotonic() + time_limit
+        self.memory_bytes = math.inf if memory_limit is None else memory_limit * 2**30
+        self.stopped: StopReason | None = None
+        self.best = Outcome("unknown")
+        self._on_progress = on_progress
+
+    def remaining(self) -> float:
+        """Seconds left; infinite without a time limit."""
+        return max(0.0, self.deadline - time.monotonic())
+
+    def should_stop(self) -> bool:
+        if self.stopped is None and time.monotonic() >= self.deadline:
+            self.stopped = "time"
+        return self.stopped is not None
+
+    def check(self) -> None:
+        """Raise `Stopped` if it is time to stop."""
+        if self.should_stop():
+            raise Stopped
+
+    def offer(self, outcome: Outcome) -> None:
+        """Keep this as the answer, should the stage be stopped."""
+        self.best = outcome
+
+    def progress(self, text: str) -> None:
+        """Say in a few words how far the stage is."""
+        if self._on_progress is not None:
+            self._on_progress(text)

@@ -1,0 +1,1 @@
+"""Stages, cache, limits, and the choice of a back end."""

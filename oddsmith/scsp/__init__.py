@@ -1,0 +1,1 @@
+"""Back ends for multi-stage stochastic constraint programs."""
