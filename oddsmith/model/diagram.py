@@ -35,6 +35,7 @@ class Diagram:
     # What the compiler proved. An atom that a decision can make false maps to that decision.
     falling: Mapping[str, int] = field(default_factory=dict)
     submodular: frozenset[str] = frozenset()  # atoms whose probability is submodular
+    ties: tuple[tuple[int, int], ...] = ()  # pairs of chances that share one variable
 
     def __repr__(self) -> str:
         return f"<Diagram: {self.size} nodes, {len(self.decisions)} decisions>"
@@ -84,9 +85,23 @@ class Diagram:
             decided[nodes] = below | (variable < len(self.decisions))
         return decided
 
+    @cached_property
+    def fixed_evidence(self) -> float:
+        """The probability of evidence that depends on no decision."""
+        if self.evidence == TRUE:
+            return 1.0
+        return float(self.values(np.zeros(len(self.decisions), np.bool_))[self.evidence])
+
     def with_probabilities(self, probabilities: Mapping[str, float]) -> Diagram:
         """The same diagram with other probabilities for the named facts."""
-        return replace(self, vocabulary=self.vocabulary.with_probabilities(probabilities))
+        vocabulary = self.vocabulary.with_probabilities(probabilities)
+        for one, other in ((vocabulary.chances[a], vocabulary.chances[b]) for a, b in self.ties):
+            if one.probability != other.probability:
+                raise InputError(
+                    f"this diagram shares one variable between {one.name} and {other.name}: "
+                    "give both the same probability, or compile with reweightable=True"
+                )
+        return replace(self, vocabulary=vocabulary)
 
     def with_utilities(self, utilities: Mapping[str, float]) -> Diagram:
         """The same diagram with other utilities for the named atoms."""

@@ -33,6 +33,7 @@ class Options:
     time_limit: float | None = None  # seconds
     memory_limit: float | None = None  # GB
     jobs: int = 1
+    isolate: bool = False  # run each stage in a child process, as a limit does anyway
     cache: bool = True
     cache_dir: str | Path | None = None
     charset: str | None = None

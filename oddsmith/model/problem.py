@@ -78,6 +78,12 @@ class Problem:
     # If set, the objective is ignored and every plan that meets the limits is passed to this,
     # in batches with a row for each plan.
     on_plans: Callable[[FlagTable], None] | None = None
+    start: Flags | None = None  # a plan to improve on; back ends may ignore it
+
+    @property
+    def sign(self) -> float:
+        """The factor that turns the objective into one to maximise."""
+        return 1.0 if self.maximize else -1.0
 
     def all_limits(self) -> list[Limit]:
         """The budget, the other limits, and the program's disjunctions of decisions."""
