@@ -1,0 +1,93 @@
+"""The compiler's working form of a ground program, and its strongly connected components."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from oddsmith.model.program import Gate, GroundProgram
+
+
+def node_of(literal: int) -> int:
+    return literal if literal >= 0 else ~literal
+
+
+@dataclass
+class Circuit:
+    """Gates by their node. Every node below `variables` is a variable, and `variables` is true."""
+
+    decisions: int
+    variables: int
+    gates: dict[int, Gate]
+    outputs: list[int]
+
+    @classmethod
+    def of(cls, ground: GroundProgram) -> "Circuit":
+        """The outputs are the roots, then the evidence."""
+
+        def shifted(literal: int) -> int:
+            step = node_of(literal) >= ground.variables
+            return literal + step if literal >= 0 else literal - step
+
+        gates = [Gate(gate.conjunction, tuple(map(shifted, gate.inputs))) for gate in ground.gates]
+        return cls(
+            len(ground.vocabulary.decisions),
+            ground.variables,
+            dict(enumerate([Gate(True, ()), *gates], ground.variables)),
+            [shifted(literal) for literal in (*ground.roots.values(), *ground.evidence)],
+        )
+
+    @property
+    def true(self) -> int:
+        return self.variables
+
+    def with_gates(self, gates: dict[int, Gate], outputs: Iterable[int]) -> "Circuit":
+        gates[self.true] = Gate(True, ())
+        return Circuit(self.decisions, self.variables, gates, list(outputs))
+
+    def inputs(self, node: int) -> Iterator[int]:
+        """The nodes that a node reads, without their signs."""
+        return map(node_of, self.gates[node].inputs if node >= self.variables else ())
+
+    def is_cyclic(self, component: list[int]) -> bool:
+        return len(component) > 1 or component[0] in self.inputs(component[0])
+
+    def components(self) -> list[list[int]]:
+        """The gates that the outputs need, as strongly connected components, inputs first."""
+        # Tarjan's algorithm with its own stack, since chains can be very long.
+        order: dict[int, int] = {}
+        lowest: dict[int, int] = {}
+        waiting: list[int] = []
+        found = []
+        path: list[tuple[int, Iterator[int]]] = [(-1, map(node_of, self.outputs))]
+        while path:
+            node, inputs = path[-1]
+            for child in inputs:
+                if child >= self.variables and child not in order:
+                    order[child] = lowest[child] = len(order)
+                    waiting.append(child)
+                    path.append((child, self.inputs(child)))
+                    break
+                if child in lowest and node >= 0:
+                    lowest[node] = min(lowest[node], lowest[child])
+            else:
+                path.pop()
+                if node < 0:
+                    break
+                if lowest[node] < order[node]:
+                    parent = path[-1][0]
+                    lowest[parent] = min(lowest[parent], lowest[node])
+                    continue
+                component = [waiting.pop()]
+                while component[-1] != node:
+                    component.append(waiting.pop())
+                for member in component:
+                    del lowest[member]
+                found.append(component)
+        return found
+
+    def readers(self) -> dict[int, list[int]]:
+        """For each node, the gates that read it."""
+        readers: dict[int, list[int]] = {}
+        for node in self.gates:
+            for child in self.inputs(node):
+                readers.setdefault(child, []).append(node)
+        return readers

@@ -1,0 +1,117 @@
+"""A variable order with a narrow frontier.
+
+The circuit is read as a graph. Its vertices are the gates that are more than a coefficient;
+each term of a vertex joins the vertices that it reads. Vertices are placed so that few placed
+ones have unplaced neighbours, and a term's variables are declared when its last vertex is placed.
+"""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from itertools import combinations
+
+from oddsmith.compiler.circuit import Circuit, node_of
+from oddsmith.compiler.frontier_width import narrow_order
+from oddsmith.compiler.linear import small_gates
+
+
+@dataclass(frozen=True)
+class Ordering:
+    variables: list[int]  # top first
+    position: dict[int, int]  # of each gate that is a vertex
+    width: int  # the most vertices on a frontier
+
+
+def depth_first_order(circuit: Circuit) -> Ordering:
+    """Variables as the gates first mention them, which is ProbLog's own order."""
+    mentioned = (x for component in circuit.components() for x in circuit.inputs(component[0]))
+    variables = [*mentioned, *map(node_of, circuit.outputs)]
+    return Ordering([x for x in dict.fromkeys(variables) if x < circuit.variables], {}, 0)
+
+
+def frontier_order(circuit: Circuit) -> Ordering:
+    small = small_gates(circuit)
+    terms = _terms(circuit, small)
+    vertex = _identify_copies(terms)
+    places: dict[int, set[frozenset[int]]] = defaultdict(set)
+    neighbours: dict[int, set[int]] = {v: set() for v in vertex.values()}
+    edges = []
+    for owner, read, variables in terms:
+        ends = frozenset(vertex[node] for node in (owner, *read))
+        edges.append((ends, variables))
+        for variable in variables:
+            places[variable].add(ends)
+        for u, v in combinations(ends, 2):
+            neighbours[u].add(v)
+            neighbours[v].add(u)
+    # A variable that is read in unrelated places stays on the frontier between them.
+    for variable, sets in places.items():
+        if len(spread := frozenset().union(*sets)) > max(map(len, sets)):
+            neighbours[variable] = set(spread)
+            for v in spread:
+                neighbours[v].add(variable)
+
+    # Vertices with a constant term go towards the leaves, where all queries can share them.
+    grounded = Counter(vertex[owner] for owner, read, variables in terms if not read)
+    order, width = narrow_order(neighbours, grounded)
+    place = {v: index for index, v in enumerate(order)}
+    edges.sort(key=lambda edge: sorted((place[v] for v in edge[0]), reverse=True))
+    declared = [variable for _, variables in edges for variable in variables]
+    declared += [x for x in map(node_of, circuit.outputs) if x < circuit.variables]
+    position = {node: place[v] for node, v in vertex.items()}
+    return Ordering(list(dict.fromkeys(declared)), position, width)
+
+
+# A vertex, the vertices that one of its terms reads, and the term's variables.
+_Term = tuple[int, list[int], list[int]]
+
+
+def _terms(circuit: Circuit, small: dict[int, frozenset[int]]) -> list[_Term]:
+    outputs = set(map(node_of, circuit.outputs))
+    readers = circuit.readers()
+
+    def is_deep(node: int) -> bool:
+        return node > circuit.true and node not in small
+
+    def is_term(node: int) -> bool:
+        if not is_deep(node) or not circuit.gates[node].conjunction or node in outputs:
+            return False
+        (reader, *others), inputs = readers[node], circuit.gates[node].inputs
+        return not others and not circuit.gates[reader].conjunction and len(inputs) <= 4
+
+    def term(owner: int, nodes: list[int]) -> _Term:
+        variables: list[int] = []
+        waiting = [node for node in reversed(nodes) if not is_deep(node)]
+        while waiting:
+            if (node := waiting.pop()) < circuit.variables:
+                variables.append(node)
+            else:
+                waiting += sorted(circuit.inputs(node), key=lambda x: len(small.get(x, ())))
+        # A decision goes just above the chance variables that it guards.
+        variables.sort(key=lambda variable: variable >= circuit.decisions)
+        return owner, list(filter(is_deep, nodes)), list(dict.fromkeys(variables))
+
+    terms = [term(node, [node]) for node in sorted(outputs) if node in small]
+    for node in circuit.gates:
+        if is_deep(node) and not is_term(node):
+            inputs = list(circuit.inputs(node))
+            if circuit.gates[node].conjunction and len(inputs) <= 4:
+                terms.append(term(node, inputs))
+            else:
+                terms += (term(node, list(circuit.inputs(x)) if is_term(x) else [x]) for x in inputs)
+    return terms
+
+
+def _identify_copies(terms: list[_Term]) -> dict[int, int]:
+    """Map each vertex to one that stands for all its copies in like systems of equations."""
+    from networkx.utils import UnionFind
+
+    copies = UnionFind(owner for owner, _, _ in terms)
+    first: dict[frozenset[int], list[tuple[int, int]]] = defaultdict(list)
+    for owner, read, variables in terms:
+        if len(read) == 1 and variables:
+            first[frozenset(variables)].append((owner, read[0]))
+    for arcs in first.values():
+        # The two directions of a line that share their variables are no copies.
+        if not any((source, target) in arcs for target, source in arcs[:1]):
+            copies.union(*(target for target, _ in arcs))
+    return {owner: copies[owner] for owner, _, _ in terms}

@@ -1,0 +1,64 @@
+"""Proofs of monotonicity and submodularity, from the circuit or from the diagram."""
+
+from dataclasses import replace
+
+from oddsmith.compiler.circuit import Circuit, node_of
+from oddsmith.model.diagram import FALSE, TRUE, Diagram
+
+# Each class contains the one before it.
+CONSTANT = 0  # depends on no decision
+COVERING = 1  # in every world a disjunction of decisions, or constant: so submodular
+MONOTONE = 2  # no decision makes it false
+UNKNOWN = 3
+
+
+def classify(circuit: Circuit) -> list[int]:
+    """The class of each output."""
+    classes = dict.fromkeys(range(circuit.decisions), COVERING)
+
+    def of(literal: int) -> int:
+        found = classes.get(node_of(literal), CONSTANT)
+        return found if literal >= 0 or found == CONSTANT else UNKNOWN
+
+    for component in circuit.components():
+        # Every gate of a cycle reads every other, so all have one class.
+        worst = max((of(x) for node in component for x in circuit.gates[node].inputs), default=CONSTANT)
+        classes.update(dict.fromkeys(component, worst))
+        if worst == COVERING and any(
+            gate.conjunction and sum(of(x) != CONSTANT for x in gate.inputs) > 1
+            for gate in map(circuit.gates.__getitem__, component)
+        ):
+            classes.update(dict.fromkeys(component, MONOTONE))
+    return [of(literal) for literal in circuit.outputs]
+
+
+def with_falling(diagram: Diagram) -> Diagram:
+    """Test local monotonicity: at every decision node, the low child must imply the high one."""
+    low, high = diagram.low.tolist(), diagram.high.tolist()
+    variable = diagram.node_variable.tolist()
+    proven: set[tuple[int, int]] = set()
+
+    def implies(start: int, goal: int) -> bool:
+        seen, waiting = {(start, goal)}, [(start, goal)]
+        while waiting:
+            f, g = waiting.pop()
+            if f in (FALSE, g) or g == TRUE or (f, g) in proven:
+                continue
+            if f == TRUE or g == FALSE:
+                return False
+            top = variable[max(f, g)]
+            f0, f1 = (low[f], high[f]) if variable[f] == top else (f, f)
+            g0, g1 = (low[g], high[g]) if variable[g] == top else (g, g)
+            waiting += (fresh := {(f0, g0), (f1, g1)} - seen)
+            seen |= fresh
+        proven.update(seen)
+        return True
+
+    culprit = [-1] * len(low)
+    for node in range(TRUE + 1, len(low)):
+        culprit[node] = max(culprit[low[node]], culprit[high[node]])
+        if culprit[node] < 0 and variable[node] < len(diagram.decisions):
+            if not implies(low[node], high[node]):
+                culprit[node] = variable[node]
+    falling = {atom: culprit[root] for atom, root in diagram.roots.items() if culprit[root] >= 0}
+    return replace(diagram, falling=falling)

@@ -1,0 +1,130 @@
+"""Rewriting a circuit into a smaller one with the same least fixpoint."""
+
+from collections import Counter, defaultdict
+
+from oddsmith.compiler.circuit import Circuit, node_of
+from oddsmith.model.program import Gate
+
+
+def simplify(circuit: Circuit) -> Circuit:
+    """Fold constants, flatten, and merge equal gates, also where they lie on cycles."""
+    while True:
+        smaller = _merge_equal(_flatten(_fold(circuit)))
+        if len(smaller.gates) >= 0.95 * len(circuit.gates):
+            return _fold(smaller)
+        circuit = smaller
+
+
+def _fold(circuit: Circuit) -> Circuit:
+    """Drop the gates that are constant, that copy their one input, or that no output needs."""
+    true, false = circuit.true, ~circuit.true
+    alias: dict[int, int] = {}
+    gates: dict[int, Gate] = {}
+
+    def find(literal: int) -> int:
+        while (node := node_of(literal)) in alias:
+            literal = alias[node] if literal >= 0 else ~alias[node]
+        return literal
+
+    def reduce(node: int) -> bool:
+        """Returns whether the gate has become an alias."""
+        conjunction, inputs = gates[node]
+        neutral, absorbing = (true, false) if conjunction else (false, true)
+        kept = dict.fromkeys(map(find, inputs))
+        kept.pop(neutral, None)
+        if node in kept:  # in a least fixpoint, a gate gets no support from itself
+            del kept[node]
+            kept |= {false: None} if conjunction else {}
+        if absorbing in kept or len(kept) <= 1:
+            alias[node] = absorbing if absorbing in kept else next(iter(kept), neutral)
+            del gates[node]
+            return True
+        gates[node] = Gate(conjunction, tuple(kept))
+        return False
+
+    for component in circuit.components():
+        members = [node for node in component if node != true]
+        gates.update((node, circuit.gates[node]) for node in members)
+        readers = defaultdict(list)
+        for node in members if len(members) > 1 else ():
+            for literal in gates[node].inputs:
+                readers[literal].append(node)
+        while members:
+            node = members.pop()
+            if node in gates and reduce(node):
+                members += readers[node]
+                readers[alias[node]] += readers.pop(node)
+    folded = circuit.with_gates(gates, map(find, circuit.outputs))
+    needed = {node: gates[node] for component in folded.components() for node in component}
+    return circuit.with_gates(needed, folded.outputs)
+
+
+def _flatten(circuit: Circuit) -> Circuit:
+    """Fold each conjunction that only one other conjunction reads into that one."""
+    gates = circuit.gates
+    reads = Counter(node for gate in gates for node in circuit.inputs(gate))
+    reads.update(map(node_of, circuit.outputs))
+    inner = {
+        literal
+        for gate in gates.values()
+        if gate.conjunction
+        for literal in gate.inputs
+        if literal > circuit.true and reads[literal] == 1 and gates[literal].conjunction
+    }
+    flat = {}
+    for node, gate in gates.items():
+        if node not in inner:
+            inputs, waiting = [], list(reversed(gate.inputs))
+            while waiting:
+                if (literal := waiting.pop()) in inner:
+                    waiting += reversed(gates[literal].inputs)
+                else:
+                    inputs.append(literal)
+            flat[node] = Gate(gate.conjunction, tuple(inputs))
+    return circuit.with_gates(flat, circuit.outputs)
+
+
+def _merge_equal(circuit: Circuit) -> Circuit:
+    """Merge bisimilar gates: start with all alike, and split classes until each is uniform."""
+    gates, readers = circuit.gates, circuit.readers()
+    class_of = dict.fromkeys(gates, circuit.variables)
+    sizes = {circuit.variables: len(gates)}
+    shapes: dict[int, object] = {}
+
+    def classed(literal: int) -> int:
+        number = class_of.get(node_of(literal), node_of(literal))
+        return number if literal >= 0 else ~number
+
+    unsettled = set(gates)
+    while unsettled:
+        groups: dict[int, dict[object, list[int]]] = defaultdict(lambda: defaultdict(list))
+        for node in unsettled:
+            shape = gates[node].conjunction, frozenset(map(classed, gates[node].inputs))
+            groups[class_of[node]][shape].append(node)
+        unsettled = set()
+        for old, by_shape in groups.items():
+            if sum(map(len, by_shape.values())) == sizes[old]:
+                shapes[old] = max(by_shape, key=lambda shape: len(by_shape[shape]))
+            for form, members in by_shape.items():
+                if form != shapes[old]:
+                    new = circuit.variables + len(sizes)
+                    sizes[new], shapes[new] = len(members), form
+                    sizes[old] -= len(members)
+                    for node in members:
+                        class_of[node] = new
+                        unsettled.update(readers.get(node, ()))
+
+    kept = {class_of[circuit.true]: circuit.true}
+    for node in gates:
+        kept.setdefault(class_of[node], node)
+
+    def merged(literal: int) -> int:
+        node = node_of(literal)
+        node = kept[class_of[node]] if node in gates else node
+        return node if literal >= 0 else ~node
+
+    distinct = {
+        node: Gate(gates[node].conjunction, tuple(dict.fromkeys(map(merged, gates[node].inputs))))
+        for node in kept.values()
+    }
+    return circuit.with_gates(distinct, map(merged, circuit.outputs))

@@ -1,0 +1,96 @@
+"""Turning recursion round, so that one system of equations serves many queries.
+
+A program that asks "does Q reach a source?" grounds one copy of its recursion for each Q. The
+copies have the same coefficients and differ in their constant terms. Asking instead "what do
+the sources reach?" gives equal copies, which `simplify` merges. It also makes the sources
+constant, which cuts the graph.
+"""
+
+from collections import defaultdict
+from itertools import count
+
+from oddsmith.compiler.circuit import Circuit, node_of
+from oddsmith.compiler.linear import Term, is_linear, small_gates
+from oddsmith.compiler.simplify import simplify
+from oddsmith.model.program import Gate
+
+_SHARED = -1
+
+
+def transposed_if_smaller(circuit: Circuit) -> Circuit:
+    terms = _linear_terms(circuit)
+    gates, numbers = dict(circuit.gates), count(max(circuit.gates) + 1)
+
+    def add(conjunction: bool, *inputs: int) -> int:
+        gates[node := next(numbers)] = Gate(conjunction, inputs)
+        return node
+
+    regions = _regions(circuit, terms)
+    for entry, region in regions.items():
+        # `reached[x]` holds if a path of true labels leads from the entry to x.
+        reached = {node: next(numbers) for node in region}
+        arrivals: dict[int | None, list[int]] = defaultdict(list, {entry: [circuit.true]})
+        for node in region:
+            for unknown, label in terms[node]:
+                if unknown is not None and unknown not in reached:
+                    unknown, label = None, (unknown, *label)
+                arrivals[unknown].append(add(True, reached[node], *label))
+        gates |= {reached[node]: Gate(False, tuple(arrivals[node])) for node in region}
+        gates[entry] = Gate(False, tuple(arrivals[None]))
+    if not regions:
+        return circuit
+    turned = simplify(circuit.with_gates(gates, circuit.outputs))
+    return turned if _difficulty(turned) < _difficulty(circuit) else circuit
+
+
+def _difficulty(circuit: Circuit) -> int:
+    return sum(len(gate.inputs) for gate in circuit.gates.values())
+
+
+def _linear_terms(circuit: Circuit) -> dict[int, list[Term]]:
+    """The terms of each gate that is linear in the recursion below it, inputs first."""
+    terms: dict[int, list[Term]] = {}
+    small = small_gates(circuit)
+    for component in circuit.components():
+        cyclic = circuit.is_cyclic(component)
+        if cyclic and not is_linear(circuit, component):
+            continue
+        members = set(component)
+        for node in members - small.keys():
+            conjunction, inputs = circuit.gates[node]
+            deep = [x for x in inputs if x in members or (x in terms and not (cyclic and conjunction))]
+            if not conjunction:
+                terms[node] = [(x, ()) if x in deep else (None, (x,)) for x in inputs]
+            elif len(deep) == 1:
+                terms[node] = [(deep[0], tuple(x for x in inputs if x != deep[0]))]
+            elif not deep:
+                terms[node] = [(None, inputs)]
+    return terms
+
+
+def _regions(circuit: Circuit, terms: dict[int, list[Term]]) -> dict[int, list[int]]:
+    """For each gate that is read from outside, the linear gates that serve it alone."""
+    entries = set(map(node_of, circuit.outputs))
+    for node in circuit.gates:
+        labels = [x for _, label in terms[node] for x in label] if node in terms else None
+        entries.update(circuit.inputs(node) if labels is None else map(node_of, labels))
+    owners: dict[int, set[int]] = defaultdict(set)
+    regions = defaultdict(list)
+    for component in reversed(circuit.components()):
+        if component[0] not in terms:
+            continue
+        claims = set().union(*(owners.pop(node, ()) for node in component))
+        claims |= entries.intersection(component)
+        if len(claims) == 1 and _SHARED not in claims:
+            (owner,) = claims
+        elif len(component) == 1:  # several read it, so it starts a region of its own
+            owner = component[0]
+        else:
+            owner = _SHARED
+        regions[owner] += component
+        for node in component:
+            for unknown, _ in terms[node]:
+                if unknown is not None:
+                    owners[unknown].add(owner)
+    regions.pop(_SHARED, None)
+    return {entry: region for entry, region in regions.items() if len(region) > 1}
