@@ -1,0 +1,85 @@
+"""Finding answers that cannot both be right."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from oddsmith.experiments.records import Record
+
+# Looser than the solvers' own tolerance: tables of known optima hold some twelve digits.
+RELATIVE, ABSOLUTE = 1e-9, 1e-12
+
+
+@dataclass(frozen=True)
+class _Claim:
+    who: str
+    proven: bool
+    status: str | None
+    objective: float | None
+    bound: float | None = None
+    curve: list[float | None] | None = None
+    solutions: int | None = None
+
+    def __str__(self) -> str:
+        figures = {"objective": self.objective, "bound": None if self.proven else self.bound}
+        figures |= {"solutions": self.solutions, "curve": self.curve}  # type: ignore[dict-item]
+        shown = "".join(f", {name} {value}" for name, value in figures.items() if value is not None)
+        return f"{self.who} says {self.status}{shown}"
+
+
+class Referee:
+    """Compares each answer with the earlier ones to the same problem, and with the known one."""
+
+    def __init__(self, known: Mapping[str, Mapping[str, Any]]) -> None:
+        self._claims = {
+            problem: [_Claim("the table of known answers", True, row["status"], row["objective"])]
+            for problem, row in known.items()
+        }
+
+    def hear(self, record: Record) -> str | None:
+        """A description of the first conflict that this record raises."""
+        if record.status is None:
+            return None
+        claim = _Claim(
+            record.configuration,
+            record.solved,
+            record.status,
+            record.objective,
+            record.bound,
+            record.curve if record.solved else None,
+            record.stats.get("solutions") if record.settings.get("enumerate") else None,
+        )
+        earlier = self._claims.setdefault(record.problem, [])
+        rival = next((c for c in earlier if _refutes(c, claim) or _refutes(claim, c)), None)
+        earlier.append(claim)
+        return rival and f"{record.case}: {claim}, but {rival}"
+
+
+def disagreements(records: Iterable[Record], known: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    referee = Referee(known)
+    return [conflict for record in records if (conflict := referee.hear(record))]
+
+
+def _refutes(proof: _Claim, other: _Claim) -> bool:
+    if not proof.proven:
+        return False
+    if proof.status == "infeasible":
+        return other.status in ("optimal", "feasible")
+    if other.proven:
+        curves = zip(proof.curve or [], other.curve or [], strict=False)
+        same = [(proof.objective, other.objective), *curves]
+        if proof.solutions is not None:  # an enumeration has no optimum
+            same = [(proof.solutions, other.solutions)]
+        return not all(_close(a, b) for a, b in same)
+    if proof.objective is None or other.objective is None or other.bound is None:
+        return False
+    # Whichever way it is optimised, the optimum lies between a stopped run's plan and its bound.
+    low, high = sorted((other.objective, other.bound))
+    return not _close(proof.objective, min(max(proof.objective, low), high))
+
+
+def _close(a: float | None, b: float | None) -> bool:
+    if a is None or b is None:
+        return a is b
+    return math.isclose(a, b, rel_tol=RELATIVE, abs_tol=ABSOLUTE)

@@ -1,0 +1,120 @@
+"""The runs of an experiment: instances × questions × budgets × configurations × repeats."""
+
+import hashlib
+import json
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import islice, product
+from pathlib import Path
+from typing import Any
+
+from oddsmith.experiments.instances import (
+    FILE_SETTINGS,
+    Instance,
+    Known,
+    absolute,
+    digest,
+    find_instances,
+)
+from oddsmith.experiments.job import Job
+from oddsmith.experiments.spec import MAX_RUNS, Budget, InstanceSet, Settings, Spec, describe
+from oddsmith.formats.text import read_bytes
+from oddsmith.model.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    """One cell of the grid. Runs with the same `problem` must give the same answer."""
+
+    key: str  # changes with all that could change the measurement
+    problem: str
+    set: str
+    instance: str
+    question: str
+    budget: Budget | None
+    configuration: str
+    repeat: int
+    known: Known
+    job: Job  # with no files yet
+    files: dict[str, Path]
+
+    def loaded(self) -> Job:
+        """The job with the content of its files, so that any machine can run it."""
+        return replace(self.job, files={name: read_bytes(p) for name, p in self.files.items()})
+
+
+def expand(spec: Spec, data: Path, generated: Path) -> list[Run]:
+    """Configurations vary fastest, so that a grid that is part done compares like with like."""
+    digests = cache(digest)
+    try:
+        sets = [(chosen, find_instances(chosen, data, generated)) for chosen in spec.sets]
+        runs = (
+            run
+            for chosen, instances in sets
+            for instance in instances
+            for question, budget in product(chosen.questions, chosen.budgets or [None])
+            for run in _runs(spec, chosen, instance, question, budget, data, digests)
+        )
+        found = list(islice(runs, MAX_RUNS + 1))
+    except InputError as error:
+        raise InputError(error.cause, error.path or spec.path, error.line) from None
+    if len(found) > MAX_RUNS:
+        raise InputError(f"the grid has more than {MAX_RUNS:,} runs", spec.path)
+    return found
+
+
+def _runs(
+    spec: Spec,
+    chosen: InstanceSet,
+    instance: Instance,
+    question: Settings,
+    budget: Budget | None,
+    data: Path,
+    digests: Callable[[Path], str],
+) -> Iterator[Run]:
+    settings = instance.settings | question
+    tables = {key: absolute(data / settings[key]) for key in FILE_SETTINGS if key in settings}
+    paths = [*instance.files, *tables.values()]
+    root = os.path.commonpath([path.parent for path in paths])
+    names = {path: path.relative_to(root).as_posix() for path in paths}
+    settings |= {key: names[path] for key, path in tables.items()}
+    k = instance.known.k if budget is None and not question else budget
+    if k is not None:
+        settings["k"] = k
+    as_listed = not question and k == instance.known.k
+    content = sorted(digests(path) for path in paths)
+    problem = _hash(content, settings)
+    label = describe(question | ({} if budget is None else {"k": budget}))
+    for configuration, repeat in product(spec.configurations, range(spec.repeats)):
+        if chosen.name not in (configuration.sets or [chosen.name]):
+            continue
+        job = Job(
+            source=names[instance.path],
+            content=_hash(content),
+            settings=settings | configuration.options,
+            timing=spec.timing,
+            time_limit=chosen.time_limit,
+            memory_limit=chosen.memory_limit,
+            compile_limit=spec.compile_limit,
+        )
+        place = (chosen.name, instance.name, label, configuration.name, repeat)
+        limits = (job.timing, float(job.time_limit), float(job.memory_limit), job.compile_limit)
+        yield Run(
+            key=_hash(problem, job.settings, place, limits),
+            problem=problem,
+            set=chosen.name,
+            instance=instance.name,
+            question=label,
+            budget=budget,
+            configuration=configuration.name,
+            repeat=repeat,
+            known=instance.known if as_listed else Known(),
+            job=job,
+            files={name: path for path, name in names.items()},
+        )
+
+
+def _hash(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()[:20]

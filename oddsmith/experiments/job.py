@@ -1,0 +1,45 @@
+"""What is sent to a worker, and what comes back."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+# `uncompiled`: the untimed compilation passed its limit. `unproven`: a plan, but no proof.
+Ending = Literal["solved", "unproven", "time", "memory", "uncompiled", "refused", "error", "crash"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    """One run, complete in itself. `source` and the settings that name files refer to `files`."""
+
+    source: str
+    content: str  # a hash of the files
+    settings: dict[str, Any]
+    timing: str
+    time_limit: float
+    memory_limit: float
+    compile_limit: float
+    files: dict[str, bytes] = field(default_factory=dict)
+
+    @property
+    def compilation(self) -> tuple[Any, ...]:
+        """Jobs that agree on this compile the same diagram under the same limits."""
+        options = (self.settings.get(name) for name in ("reorder", "published", "require"))
+        return (self.content, self.memory_limit, repr(list(options)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measurement:
+    ending: Ending
+    seconds: float = 0.0  # of what the spec times: the solve stage, or everything
+    wall_seconds: float = 0.0
+    stages: dict[str, float] = field(default_factory=dict)
+    peak_mb: float = 0.0
+    status: str | None = None
+    objective: float | None = None
+    bound: float | None = None
+    curve: list[float | None] | None = None
+    k: float | None = None
+    solver: str | None = None
+    stats: dict[str, Any] = field(default_factory=dict)
+    message: str = ""
+    machine: dict[str, Any] = field(default_factory=dict)

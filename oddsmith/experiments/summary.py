@@ -1,0 +1,127 @@
+"""The figures that compare configurations: solved counts and PAR10."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from statistics import fmean, median
+
+from oddsmith.experiments.agreement import disagreements
+from oddsmith.experiments.records import Plan, Record, read_plan, read_records
+
+PENALTY = 10
+
+HEADER = ("set", "configuration", "solved", "of", "PAR10 s", "median s", "max s", "peak MB", "unsolved")
+
+
+def penalised(record: Record) -> float:
+    """The time of a solved run, or else ten times its limit."""
+    return record.seconds if record.solved else PENALTY * record.time_limit
+
+
+@dataclass(frozen=True)
+class Score:
+    """One configuration on one set. Of repeated runs, the median counts."""
+
+    set: str
+    configuration: str
+    cases: dict[str, Record]
+
+    @property
+    def times(self) -> list[float]:
+        """Of the solved cases, fastest first."""
+        return sorted(record.seconds for record in self.cases.values() if record.solved)
+
+    @property
+    def par10(self) -> float:
+        return fmean(map(penalised, self.cases.values()))
+
+    def row(self) -> tuple[object, ...]:
+        """The cells under `HEADER`. The median and the maximum are over the solved cases."""
+        times, records = self.times, self.cases.values()
+        endings = Counter(record.ending for record in records if not record.solved)
+        return (
+            self.set,
+            self.configuration,
+            len(times),
+            len(records),
+            self.par10,
+            median(times) if times else None,
+            max(times, default=None),
+            round(max(record.peak_mb for record in records)),
+            ", ".join(f"{count} {ending}" for ending, count in endings.most_common()),
+        )
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """The finished runs of an experiment."""
+
+    folder: Path
+    plan: Plan
+    records: list[Record]
+
+    @property
+    def unfinished(self) -> int:
+        return len(self.plan.runs) - len(self.records)
+
+    @cached_property
+    def disagreements(self) -> list[str]:
+        return disagreements(self.records, self.plan.known)
+
+    @cached_property
+    def scores(self) -> list[Score]:
+        groups: dict[tuple[str, str], dict[str, list[Record]]] = {}
+        for record in self.records:
+            cases = groups.setdefault((record.set, record.configuration), defaultdict(list))
+            cases[record.case].append(record)
+        return [
+            Score(*names, {case: _median(repeats) for case, repeats in cases.items()})
+            for names, cases in groups.items()
+        ]
+
+    def summary(self) -> str:
+        """The scores as a plain table, and whatever casts doubt on them."""
+        lines = _aligned([HEADER, *(score.row() for score in self.scores)])
+        if self.unfinished:
+            lines.append(f"\n{self.unfinished} of {len(self.plan.runs)} runs are unfinished.")
+        lines += [f"DISAGREEMENT on {conflict}" for conflict in self.disagreements]
+        return "\n".join(lines)
+
+    def details(self) -> str:
+        """A plain table with a row for each run."""
+        header = ("case", "configuration", "ending", "seconds", "nodes", "peak MB", "objective")
+        rows = [
+            (r.case, r.configuration, r.ending, r.seconds, r.stats.get("nodes"), round(r.peak_mb))
+            + ("" if r.objective is None else f"{r.objective:.10g}",)
+            for r in self.records
+        ]
+        return "\n".join(_aligned([header, *rows]))
+
+
+def read_experiment(folder: str | Path) -> Experiment:
+    """The experiment that ran in a folder. Its file of results may stand for it."""
+    folder = Path(folder).parent if Path(folder).is_file() else Path(folder)
+    plan = read_plan(folder)
+    return Experiment(folder, plan, list(read_records(folder, plan).values()))
+
+
+def shown(cell: object) -> str:
+    """Times get three significant digits."""
+    if isinstance(cell, float):
+        return f"{cell:.0f}" if cell >= 100 else f"{cell:.3g}"
+    return "" if cell is None else str(cell)
+
+
+def _median(repeats: list[Record]) -> Record:
+    return sorted(repeats, key=penalised)[len(repeats) // 2]
+
+
+def _aligned(rows: Iterable[Sequence[object]]) -> list[str]:
+    columns = []
+    for column in zip(*rows, strict=True):
+        numeric = any(isinstance(cell, int | float) for cell in column)
+        width = max(len(shown(cell)) for cell in column)
+        columns.append([format(shown(c), f"{'>' if numeric else '<'}{width}") for c in column])
+    return ["  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]

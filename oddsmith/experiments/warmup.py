@@ -1,0 +1,78 @@
+"""Keeping the loading of modules and kernels out of the times.
+
+A run notes in a file what it had to load. The worker, which every run is forked from, then
+loads the same, so later runs start with it. The notes follow a run into its own children.
+"""
+
+import pickle
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from numba.core import event
+from numba.core.dispatcher import Dispatcher
+
+
+class Recorder(event.Listener):
+    """Notes each import, and each kernel that Numba loads or compiles."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._depth, self._start = 0, 0.0
+        self._seen = set(_loaded_kernels())
+
+    def install(self) -> None:
+        event.register("numba:compiler_lock", self)
+        sys.meta_path.insert(0, self)
+
+    def find_spec(self, name: str, *_: Any, **__: Any) -> None:
+        self._note(0.0, [(name, None, None)])
+
+    def on_start(self, _: Any) -> None:
+        if self._depth == 0:
+            self._start = time.perf_counter()
+        self._depth += 1
+
+    def on_end(self, _: Any) -> None:
+        self._depth -= 1
+        if self._depth == 0 and (new := set(_loaded_kernels()) - self._seen):
+            self._seen |= new
+            self._note(time.perf_counter() - self._start, list(new))
+
+    def _note(self, seconds: float, items: list[tuple[str, Any, Any]]) -> None:
+        with open(self._path, "ab") as file:
+            file.write(pickle.dumps((seconds, items)))
+
+
+def catch_up(path: Path) -> tuple[bool, float]:
+    """Load what a run noted. Returns whether any of it was new, and the run's time in Numba."""
+    before = len(sys.modules), len(set(_loaded_kernels()))
+    total = 0.0
+    for seconds, items in _notes(path):
+        total += seconds
+        for module, name, signature in items:
+            # A run may have looked for a module that is not installed.
+            with suppress(Exception):
+                loaded = import_module(module)
+                if name is not None:
+                    getattr(loaded, name).compile(signature)
+    return before != (len(sys.modules), len(set(_loaded_kernels()))), total
+
+
+def _notes(path: Path) -> Iterator[tuple[float, list[tuple[str, Any, Any]]]]:
+    # The last note of a run that was killed may be cut short.
+    with suppress(OSError, EOFError, pickle.UnpicklingError), open(path, "rb") as file:
+        while True:
+            yield pickle.load(file)
+
+
+def _loaded_kernels() -> Iterator[tuple[str, str, Any]]:
+    for module_name, module in list(sys.modules.items()):
+        if module_name.startswith("oddsmith."):
+            for name, value in list(vars(module).items()):
+                if isinstance(value, Dispatcher) and value.__module__ == module_name:
+                    yield from ((module_name, name, signature) for signature in value.overloads)

@@ -1,0 +1,74 @@
+"""The process that takes jobs one by one, and forks a fresh process for each.
+
+It never solves anything itself, so no run can harm it or leave state for the next.
+"""
+
+import shutil
+import signal
+import sys
+import tempfile
+from contextlib import suppress
+from dataclasses import replace
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+from oddsmith.experiments.isolation import Abandoned, Allow, Exit, isolated
+from oddsmith.experiments.job import Job, Measurement
+from oddsmith.experiments.machine import describe_machine
+from oddsmith.experiments.measure import measure, with_grace
+from oddsmith.experiments.warmup import Recorder, catch_up
+
+MAX_WARM_UPS = 8
+MEMORY_GRACE = 1.25  # the pipeline gets the first chance to stop, and to report its best plan
+# A run that had to load something is repeated, unless the loading is lost in its time.
+LONG_RUN_SECONDS = 5
+NEGLIGIBLE_SHARE = 0.05
+
+
+def serve(caller: Connection) -> None:
+    with tempfile.TemporaryDirectory(prefix="oddsmith-") as scratch:
+        with suppress(EOFError, ConnectionError, Abandoned):
+            while True:
+                caller.send(_warm_run(caller.recv(), Path(scratch), caller))
+
+
+def _warm_run(job: Job, scratch: Path, caller: Connection) -> Measurement:
+    folder, notes, log = scratch / "instance", scratch / "notes", scratch / "log"
+    shutil.rmtree(folder, ignore_errors=True)
+    for name, content in job.files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content)
+
+    def run(allow: Allow) -> Measurement:
+        Recorder(notes).install()
+        return measure(job, folder, allow)
+
+    for _ in range(MAX_WARM_UPS):
+        notes.unlink(missing_ok=True)
+        memory = job.memory_limit * MEMORY_GRACE * 2**30
+        ended = isolated(run, with_grace(job.compile_limit), memory, log, caller)
+        loaded, loading = catch_up(notes)
+        negligible = ended.seconds > max(LONG_RUN_SECONDS, loading / NEGLIGIBLE_SHARE)
+        if not loaded or negligible:
+            break
+    measured = ended.value or _failure(ended, log)
+    return replace(
+        measured,
+        peak_mb=round(ended.peak_bytes / 2**20, 1),
+        message=measured.message.replace(f"{folder}/", ""),
+        machine=describe_machine(),
+    )
+
+
+def _failure(ended: Exit, log: Path) -> Measurement:
+    measured = Measurement(ending="crash", seconds=ended.seconds, wall_seconds=ended.seconds)
+    if ended.killed_for is not None:
+        ending = "time" if ended.killed_for == "time" else "memory"
+        return replace(measured, ending=ending, message="killed: it did not stop at its limit")
+    cause = signal.strsignal(-ended.code) if ended.code < 0 else f"exit status {ended.code}"
+    output = log.read_text(errors="replace")[-1500:] if log.exists() else ""
+    return replace(measured, message=f"{output.strip()}\n{cause}".strip())
+
+
+if __name__ == "__main__":
+    serve(Connection(int(sys.argv[1])))
