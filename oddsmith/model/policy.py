@@ -112,6 +112,25 @@ class Policy:
                     waiting.append(index)
         return taken, waiting
 
+    def flaw(self) -> str | None:
+        """What keeps this from being a policy, such as a decision that looks into the future."""
+        earliest: list[int] = []  # for each step, the first decision taken at or below it
+        for index, step in enumerate(self.steps):
+            if not all(0 <= successor < index for successor in step.successors()):
+                return f"step {index} leads to a step that does not come before it"
+            for x, value in step.decisions:
+                if self.variables[x].kind != "decide" or value not in self.variables[x].domain:
+                    return f"step {index} cannot set {self.variables[x].name} to {value}"
+            cases = step._replace(parts=()).successors()
+            if cases and (step.test == NONE or self.variables[step.test].kind == "decide"):
+                return f"step {index} has cases, but waits for nothing that can be seen"
+            if (x := min((earliest[case] for case in cases), default=step.test)) < step.test:
+                early, late = self.variables[x].name, self.variables[step.test].name
+                return f"{early} depends on {late}, which is seen only after it"
+            below = [earliest[successor] for successor in step.successors()]
+            earliest.append(min([len(self.variables), *below, *(x for x, _ in step.decisions)]))
+        return None if self.steps else "it has no steps"
+
     def __str__(self) -> str:
         lines = list(islice(self.lines(), PRINTED_LINES + 1))
         return "\n".join(lines[:PRINTED_LINES] + ["…"] * (len(lines) > PRINTED_LINES))

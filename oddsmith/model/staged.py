@@ -158,6 +158,11 @@ class StagedModel:
     def has_chance(self) -> bool:
         return any(stage.distributions for stage in self.stages)
 
+    def terms(self) -> list[Term]:
+        """The terms of the constraints, the expectations and the objective."""
+        roots = [c.condition for c in self.constraints] + [e.term for e in self.expectations]
+        return roots + ([self.objective.term] if self.objective else [])
+
     def tree_widths(self) -> list[int]:
         """The policy tree's number of nodes in each stage, then its number of leaves."""
         widths = [1]

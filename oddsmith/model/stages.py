@@ -84,7 +84,7 @@ class Stage:
 
 def whole(value: Any, name: str) -> int:
     """One value of the variable `name`."""
-    number = value if type(value) is int else exact(value)
+    number: int | Fraction = value if type(value) is int else exact(value)
     if number.denominator != 1:
         raise InputError(f"the values of {name} must be whole numbers, and {float(number)} is not")
     if abs(number) > MAX_VALUE:
@@ -118,7 +118,7 @@ def weigh(
     """The probability of each distinct row that can occur. Without any, rows count alike."""
     if not rows:
         raise InputError(f"the domain of {name} is empty")
-    weights = [1] * len(rows) if probabilities is None else list(map(exact, probabilities))
+    weights: list[Any] = [1] * len(rows) if probabilities is None else [*map(exact, probabilities)]
     if len(weights) != len(rows):
         raise InputError(f"{name} has {len(rows)} outcomes but {len(weights)} probabilities")
     merged: dict[tuple[int, ...], Any] = {}
