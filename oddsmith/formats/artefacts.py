@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from oddsmith.formats.output import open_output
 from oddsmith.formats.vocabulary import check_version, malformed, vocabulary_from, vocabulary_json
 from oddsmith.model.diagram import FIRST_INNER, Diagram
 from oddsmith.model.program import Gate, GroundProgram, Vocabulary
@@ -13,6 +14,13 @@ from oddsmith.model.program import Gate, GroundProgram, Vocabulary
 GROUND_FORMAT = 1
 DIAGRAM_FORMAT = 1
 ARCHIVE_MARK = b"PK\x03\x04"
+
+
+def save(artefact: GroundProgram | Diagram, path: str | Path) -> None:
+    """Write a ground program or a diagram, for any later stage to read."""
+    data = encode_diagram(artefact) if isinstance(artefact, Diagram) else encode_ground(artefact)
+    with open_output(path, "wb") as file:
+        file.write(data)
 
 
 def encode_ground(ground: GroundProgram) -> bytes:

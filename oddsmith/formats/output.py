@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -34,6 +34,27 @@ def open_output(path: str | Path, mode: str = "w") -> Iterator[IO[Any]]:
             partial.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"cannot write the file: {error.strerror}", path) from None
+
+
+@contextmanager
+def open_stream(path: str | Path) -> Iterator[IO[str]]:
+    """Open `path` for lines that are worth keeping even if the rest never comes."""
+    try:
+        with open(path, "w", encoding="utf-8", newline="") as file:
+            yield file
+    except OSError as error:
+        raise InputError(f"cannot write the file: {error.strerror}", path) from None
+
+
+def check_writable(*paths: Path | None, inputs: Iterable[Path | None] = ()) -> None:
+    """Refuse a hopeless or harmful output before the work begins, not after it."""
+    for path in filter(None, paths):
+        if path.is_dir():
+            raise InputError("cannot write the file: it is a folder", path)
+        if not path.parent.is_dir():
+            raise InputError(f"cannot write the file: there is no folder {path.parent}", path)
+        if path.is_file() and any(p.is_file() and path.samefile(p) for p in filter(None, inputs)):
+            raise InputError("this is an input, and writing would destroy it", path)
 
 
 def write_text(path: str | Path, text: str) -> None:

@@ -1,6 +1,7 @@
 """The one decoder of text files."""
 
 import codecs
+import hashlib
 import logging
 import re
 from pathlib import Path
@@ -22,19 +23,32 @@ _MARKS = (
 _CONTROL_CHARACTER = re.compile("[\x00-\x08\x0e-\x1f]")
 
 
-def read_bytes(path: str | Path, limit: int = MAX_FILE_BYTES) -> bytes:
-    """A file's content, or an `InputError` that says why not."""
+def read_bytes(path: str | Path, limit: int = MAX_FILE_BYTES, only_if: bytes = b"") -> bytes:
+    """A file's content, or an `InputError` that says why not.
+
+    `limit` holds if the file starts with `only_if`, and the limit for text otherwise.
+    """
     try:
         with open(path, "rb") as file:
             chunks, size = [], 0
             while size <= limit and (chunk := file.read(2**20)):
                 chunks.append(chunk)
                 size += len(chunk)
+                limit = limit if chunks[0].startswith(only_if) else MAX_FILE_BYTES
     except OSError as error:
         raise InputError(f"cannot read the file: {error.strerror}", path) from None
     if size > limit:
         raise InputError(f"the file is larger than the limit of {limit >> 20} MB", path)
     return b"".join(chunks)
+
+
+def file_digest(path: str | Path) -> str | None:
+    """The hash of a file's content. None for a file that is not there."""
+    try:
+        with open(path, "rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:
+        return None
 
 
 def read_text(path: str | Path, charset: str | None = None) -> str:

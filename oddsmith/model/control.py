@@ -52,3 +52,27 @@ class Control:
         """Say in a few words how far the stage is."""
         if self._on_progress is not None:
             self._on_progress(text)
+
+
+class Relay(Control):
+    """The control for one part of a job. It stops with the whole, or earlier if told to."""
+
+    def __init__(
+        self,
+        whole: Control,
+        on_offer: Callable[[Outcome], None] | None = None,
+        time_limit: float | None = None,
+    ) -> None:
+        super().__init__(time_limit, on_progress=whole.progress)
+        self.deadline, self.memory_bytes = min(self.deadline, whole.deadline), whole.memory_bytes
+        self._whole, self._on_offer = whole, on_offer
+
+    def should_stop(self) -> bool:
+        if self.stopped is None and self._whole.should_stop():
+            self.stopped = self._whole.stopped
+        return super().should_stop()
+
+    def offer(self, outcome: Outcome) -> None:
+        self.best = outcome
+        if self._on_offer is not None:
+            self._on_offer(outcome)

@@ -86,6 +86,11 @@ class Diagram:
         return decided
 
     @cached_property
+    def tested(self) -> Flags:
+        """Whether the diagram depends on each decision."""
+        return np.isin(np.arange(len(self.decisions)), self.variable)
+
+    @cached_property
     def fixed_evidence(self) -> float:
         """The probability of evidence that depends on no decision."""
         if self.evidence == TRUE:

@@ -16,6 +16,7 @@ BRANCHINGS = (
 )
 REORDERINGS = ("sift", "none", "auto")
 ENCODINGS = ("tight", "big-m")
+CONSISTENCIES = ("gac", "bounds")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +30,7 @@ class Options:
     published: bool = False
     pure_values: bool = True  # the pure value rule of `qcsp`
     arc_consistency: bool = False  # as preprocessing for `scsp-bt` and `scsp-fc`
+    alldifferent: str = "gac"  # its consistency in `chance-1` to `chance-3`
     keep_policy: bool = True  # if false, a staged back end may keep the first stage alone
     time_limit: float | None = None  # seconds
     memory_limit: float | None = None  # GB
@@ -44,6 +46,7 @@ class Options:
             ("branching", BRANCHINGS),
             ("reorder", REORDERINGS),
             ("encoding", ENCODINGS),
+            ("alldifferent", CONSISTENCIES),
         ):
             if (value := getattr(self, name)) not in choices:
                 raise InputError(f"unknown {name} {value!r}; choose from {', '.join(choices)}")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -84,6 +84,11 @@ class Problem:
     def sign(self) -> float:
         """The factor that turns the objective into one to maximise."""
         return 1.0 if self.maximize else -1.0
+
+    def within(self, k: float) -> Problem:
+        """The same problem for one other budget."""
+        assert self.budget is not None
+        return replace(self, budget=replace(self.budget, upper=k), curve=False)
 
     def all_limits(self) -> list[Limit]:
         """The budget, the other limits, and the program's disjunctions of decisions."""

@@ -108,3 +108,12 @@ class GroundProgram:
     def variables(self) -> int:
         """The number of decisions and chances, and so the node of the first gate."""
         return len(self.vocabulary.decisions) + len(self.vocabulary.chances)
+
+
+class Grounding(NamedTuple):
+    """A ground program, with what a cache must know about how it came to be."""
+
+    ground: GroundProgram
+    # The hash of each other file that it depends on, or None for one that must stay absent.
+    files: Mapping[str, str | None] | None  # None if Python code had a say
+    warnings: tuple[str, ...]

@@ -34,6 +34,7 @@ class Backend:
     module: str
     accepts: str
     requires: tuple[str, ...] = ()  # packages, by a name that both pip and Python know
+    curves: bool = False  # it answers `Problem.curve` itself, rather than one budget at a time
 
     def unavailable(self) -> str | None:
         """What is missing, and how to get it."""
@@ -76,10 +77,11 @@ _BUILT_IN = (
     *_family("bounded", "diagram", "exact.bounded", "submodular objectives under a budget"),
     *_family("frontier", "diagram", "exact.frontier", "any expected value under a budget"),
     *_family("and-or", "staged", "scsp.and_or", "staged models"),
-    *_family("scsp-bt scsp-fc scsp-mac", "staged", "scsp.backtracking", "staged models"),
-    *_family("chance-1 chance-2 chance-3", "staged", "scsp.chance", "staged models"),
+    *_family("scsp-bt scsp-fc scsp-mac", "staged", "scsp.backtracking", "hard constraints, with an objective or one chance constraint"),
+    *_family("chance-1 chance-2 chance-3", "staged", "scsp.chance", "staged models whose policy tree fits in memory"),
     *_family("scenario", "staged", "scsp.scenario", "staged models", "ortools"),
-    *_family("cost-filter", "staged", "scsp.cost_filter", "staged models"),
+    *_family("cost-filter", "staged", "scsp.cost_filter", "staged models with an objective"),
+    *_family("lagrangian", "staged", "scsp.lagrangian", "several chance constraints, with few decisions in a stage"),
     *_family("qcsp", "staged", "qcsp.backend", "staged models with an adversary"),
 )
 

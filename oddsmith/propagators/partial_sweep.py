@@ -123,6 +123,7 @@ def _read_news(store: Store, self: PartialSweep) -> int:
         elif store.cell[self.part.seen + decision] == FREE:
             kept = minimum(store, decision) == self.scmd.preferred
             self.news[decision] = KEPT if kept else FLIPPED
+            write(store, self.part.seen + decision, minimum(store, decision))
     return free
 
 
@@ -171,9 +172,6 @@ def _update_scores(store: Store, self: PartialSweep) -> float:
 @kernel
 def _close_arcs(store: Store, self: PartialSweep) -> None:
     sweep, part = self.sweep, self.part
-    for decision in range(len(sweep.derivative)):
-        if self.news[decision] != UNCHANGED:
-            write(store, part.seen + decision, minimum(store, decision))
     for layer, variable in enumerate(sweep.variable):
         if self.news[variable] != UNCHANGED:
             for node in nodes_of(sweep, layer):

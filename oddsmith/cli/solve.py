@@ -1,0 +1,94 @@
+"""`oddsmith solve`."""
+
+from __future__ import annotations
+
+import json
+import logging
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from oddsmith.cli import options, render
+from oddsmith.formats.output import check_writable, open_stream
+from oddsmith.model.errors import InputError
+
+if TYPE_CHECKING:
+    from oddsmith.model.result import Result
+
+log = logging.getLogger("oddsmith")
+
+
+@click.command("solve")
+@click.argument("file", type=options.PATH)
+@options.question_options
+@click.option("--enumerate", is_flag=True, help="With --at-least: every plan, one a line.")
+@click.option("-o", "--output", type=options.PATH, metavar="OUT", help="Where enumerated plans go; else the result, as JSON.")
+@click.option("--policy", type=options.PATH, metavar="OUT.json", help="Write a staged model's policy.")
+@click.option("--plot", type=options.PATH, metavar="OUT", help="Draw the curve, a schedule, or the queries' probabilities.")
+@options.solver_options
+@options.staged_options
+@options.stage_options
+@options.json_option
+def command(
+    file: Path, output: Path | None, policy: Path | None, plot: Path | None, as_json: bool, **settings: Any
+) -> None:
+    """Find the best plan, and prove it.
+
+    FILE is a ProbLog program, a ground program, a diagram, a staged model in TOML, or a
+    QDIMACS or SDIMACS formula.
+    """
+    from oddsmith.pipeline.api import solve
+
+    check_writable(output, policy, plot, inputs=[file, settings["costs"], settings["transactions"]])
+    streaming = settings["enumerate"] and (output is not None or not as_json)
+    with _plan_writer(streaming, output) as on_plan, options.running(settings) as given:
+        result = solve(file, on_plan=on_plan, keep_policy=bool(policy or plot), **given)
+    # The answer comes first, so that a file that cannot be written does not lose it.
+    if as_json:
+        render.print_json(result.to_json())
+    elif streaming:
+        render.print_summary(result, err=output is None)
+    else:
+        render.print_result(result)
+    _write_files(file, result, None if streaming else output, policy, plot, settings["charset"])
+    render.finish(result)
+
+
+@contextmanager
+def _plan_writer(wanted: bool, path: Path | None) -> Iterator[Callable[[list[str]], None] | None]:
+    def line(plan: list[str]) -> str:
+        return json.dumps(plan, ensure_ascii=False) + "\n"
+
+    if not wanted:
+        yield None
+    elif path is None:
+        yield lambda plan: sys.stdout.writelines([line(plan)])
+    else:
+        with open_stream(path) as file:
+            yield lambda plan: file.writelines([line(plan)])
+
+
+def _write_files(
+    file: Path, result: Result, output: Path | None, policy: Path | None, plot: Path | None, charset: str | None
+) -> None:
+    if output is not None:
+        from oddsmith.formats.output import write_text
+
+        write_text(output, json.dumps(result.to_json(), indent=1) + "\n")
+    if (policy or plot) and result.status in ("infeasible", "unknown"):
+        log.warning("there is no plan, so %s is not written", policy or plot)
+        return
+    if policy is not None:
+        from oddsmith.formats.policy_json import write_policy
+
+        if result.policy is None:
+            raise InputError("only a staged model has a policy; --json gives the plan", file)
+        write_policy(result.policy, policy)
+    if plot is not None:
+        from oddsmith.networks.plots import plot_result
+
+        plot_result(result, plot)

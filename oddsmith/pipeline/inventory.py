@@ -1,0 +1,39 @@
+"""What this installation can do."""
+
+from dataclasses import dataclass
+from importlib.machinery import PathFinder
+from importlib.util import find_spec
+
+from oddsmith.pipeline.registry import backends
+
+
+@dataclass(frozen=True)
+class SolverInfo:
+    name: str
+    accepts: str
+    available: bool
+    reason: str | None  # why it is unavailable, and how to get it
+
+
+def solvers() -> list[SolverInfo]:
+    """Every back end."""
+    found = [SolverInfo("auto", "everything; it chooses among the others", True, None)]
+    for backend in backends().values():
+        reason = backend.unavailable()
+        found.append(SolverInfo(backend.name, backend.accepts, reason is None, reason))
+    return found
+
+
+def obdd_package() -> str:
+    from oddsmith.compiler.manager import has_cudd
+
+    if has_cudd():
+        return "CUDD (dd.cudd)"
+    return (
+        "dd.autoref, in Python and slower. CUDD is missing: dd's wheels have it on Linux x86-64 "
+        "for Python 3.11 to 3.13; elsewhere build dd with DD_FETCH=1 DD_CUDD=1"
+    )
+
+
+def compile_kernels() -> None:
+    """Run each back end once on a tiny problem."""

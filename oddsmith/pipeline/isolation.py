@@ -1,0 +1,167 @@
+"""Running a job in a child process, which can be killed when a limit is reached.
+
+Neither CUDD nor a grounding that never ends can be interrupted from within. The parent first
+asks the job to stop, and keeps whatever it has sent.
+"""
+
+import ctypes
+import logging
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import psutil
+
+from oddsmith.model.control import Control, Stopped
+from oddsmith.model.errors import OddsmithError, SolverFault
+from oddsmith.model.result import StopReason
+
+log = logging.getLogger("oddsmith")
+
+GRACE_SECONDS = 0.7
+_POLL_SECONDS = 0.02
+_REASONS: tuple[StopReason | None, ...] = (None, "time", "memory", "interrupt")
+_PR_SET_PDEATHSIG = 1
+
+Send = Callable[[str, Any], None]
+Asked = Callable[[], StopReason | None]
+# A job gets a way to send messages, and a way to learn that it should stop.
+Job = Callable[[Send, Asked], Any]
+
+
+def run_isolated(job: Job, control: Control, receive: Send) -> Any:
+    """The job's value. Raises what it raised, or `Stopped` if it had to be killed."""
+    context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    reader, writer = context.Pipe(duplex=False)
+    asked = context.RawValue(ctypes.c_int, 0)
+    child = context.Process(target=_work, args=(job, writer, asked, os.getpid()))
+    memory = _MemoryGauge(control.memory_bytes)
+    for stream in (sys.stdout, sys.stderr):
+        stream.flush()
+    with _interrupt_stops(control):
+        child.start()
+        writer.close()
+        try:
+            kill_at = float("inf")
+            while time.monotonic() < kill_at:
+                if memory.exceeded(child.pid):
+                    control.stopped = control.stopped or "memory"
+                    kill_at = min(kill_at, time.monotonic() + _POLL_SECONDS)
+                if control.should_stop():
+                    asked.value = _REASONS.index(control.stopped)
+                    kill_at = min(kill_at, time.monotonic() + GRACE_SECONDS)
+                if not reader.poll(_POLL_SECONDS):
+                    continue
+                try:
+                    kind, content = reader.recv()
+                except (EOFError, OSError):
+                    child.join()
+                    control.stopped = control.stopped or _cause_of_death(child.exitcode)
+                    break
+                if kind == "return":
+                    return content
+                if kind == "raise":
+                    raise content
+                log.log(*content) if kind == "log" else receive(kind, content)
+            raise Stopped
+        finally:
+            child.kill()
+            child.join()
+            reader.close()
+
+
+def _cause_of_death(exit_code: int) -> StopReason:
+    import resource
+
+    capped = resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY
+    if exit_code in (-signal.SIGTERM, -signal.SIGHUP):
+        return "interrupt"
+    if exit_code == -signal.SIGKILL or capped:
+        log.warning("the system ended the run, most likely for want of memory")
+        return "memory"
+    raise SolverFault(f"the worker process died with status {exit_code}")
+
+
+class _MemoryGauge:
+    def __init__(self, limit: float) -> None:
+        # Without a limit, stop before the machine begins to swap.
+        self.limit = min(limit, 0.9 * psutil.virtual_memory().available)
+        # A forked child starts with its parent's pages, which are not the run's doing.
+        self.inherited = max(0, psutil.Process().memory_info().rss - 64 * 2**20)
+        self.due = 0.0
+
+    def exceeded(self, process: int) -> bool:
+        if time.monotonic() < self.due:
+            return False
+        self.due = time.monotonic() + _POLL_SECONDS
+        with suppress(psutil.Error):
+            return bool(psutil.Process(process).memory_info().rss - self.inherited > self.limit)
+        return False
+
+
+@contextmanager
+def _interrupt_stops(control: Control) -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def stop(*_: Any) -> None:
+        control.stopped = control.stopped or "interrupt"
+
+    before = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler or signal.SIG_DFL)
+
+
+class _Forward(logging.Handler):
+    def __init__(self, send: Send) -> None:
+        super().__init__()
+        self.send = send
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.send("log", (record.levelno, "%s", record.getMessage()))
+
+
+def _work(job: Job, writer: Any, asked: Any, parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    _die_with(parent)
+    os.dup2(2, 1)  # whatever a library prints must not land in the result
+    lock = threading.Lock()
+
+    def send(kind: str, content: Any) -> None:
+        with lock:
+            writer.send((kind, content))
+
+    log.handlers, log.propagate = [_Forward(send)], False
+    log.setLevel(logging.INFO)
+    try:
+        send("return", job(send, lambda: _REASONS[asked.value]))
+    except (OddsmithError, SolverFault, Stopped) as error:
+        send("raise", error)
+    except Exception:
+        send("raise", SolverFault(traceback.format_exc()))
+
+
+def _die_with(parent: int) -> None:
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        if os.getppid() != parent:
+            os._exit(1)
+        return
+
+    def watch() -> None:
+        psutil.Process(parent).wait()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

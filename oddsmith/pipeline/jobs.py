@@ -1,0 +1,128 @@
+"""What each function of the API does, within a `Run`."""
+
+from __future__ import annotations
+
+from dataclasses import fields, replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from oddsmith.model.atoms import AtomIndex
+from oddsmith.model.diagram import Diagram
+from oddsmith.model.errors import InputError
+from oddsmith.model.problem import Expectation, Problem
+from oddsmith.model.program import GroundProgram
+from oddsmith.model.question import Question
+from oddsmith.model.result import Outcome, Result
+from oddsmith.pipeline.checking import checked_result
+from oddsmith.pipeline.dispatch import dispatch, solver_name
+from oddsmith.pipeline.posing import atoms_asked_about, pose
+from oddsmith.pipeline.run import Run
+from oddsmith.pipeline.stages import Stages
+
+if TYPE_CHECKING:
+    from oddsmith.pipeline.reading import Source
+
+
+def ground(source: Source, run: Run) -> tuple[GroundProgram, Result]:
+    program = Stages(source, run).ground()
+    vocabulary = program.vocabulary
+    stats = {
+        "gates": len(program.gates),
+        "decisions": len(vocabulary.decisions),
+        "chances": len(vocabulary.chances),
+    }
+    return program, run.result(Outcome("unknown", stats=stats))
+
+
+def compile(source: Source, reweightable: bool, run: Run) -> tuple[Diagram, Result]:
+    diagram = Stages(source, run).diagram(reweightable=reweightable)
+    stats = {"obdd_nodes": diagram.size, "decisions": int(diagram.tested.sum())}
+    return diagram, run.result(Outcome("unknown", stats=stats))
+
+
+def solve(source: Source, question: Question, run: Run) -> Result:
+    stages = Stages(source, run)
+    problem: Any = stages.content if stages.is_staged else _posed(stages, question)
+    name = solver_name(problem, run.options)
+    run.best = Outcome("unknown")
+    if stages.is_staged:
+        _refuse_question(question, stages.path)
+        run.check_outcome = partial(_checked_staged, problem, name, run)
+    else:
+        run.check_outcome = partial(checked_result, problem, name)
+    with run.stage("solve"):
+        run.offer(run.best)
+        if isinstance(problem, Problem) and _evidence_is_impossible(problem.diagram):
+            outcome = Outcome("infeasible")
+        else:
+            outcome = dispatch(problem, run.options, run)
+    return run.result(outcome)
+
+
+def evaluate(source: Source, chosen: list[str], run: Run) -> Result:
+    stages = Stages(source, run)
+    if stages.is_staged:
+        cause = "a staged model has a policy, not a plan: use `oddsmith policy`"
+        raise InputError(cause, stages.path)
+    diagram = stages.diagram()
+    index = AtomIndex(diagram.decisions, "decision")
+    plan = np.zeros(len(diagram.decisions), np.bool_)
+    plan[[index.find(atom, stages.path) for atom in chosen]] = True
+    for heads in diagram.vocabulary.exactly_one:
+        if plan[list(heads)].sum() != 1:
+            names = ", ".join(diagram.decisions[head] for head in heads)
+            raise InputError(f"set exactly one of the decisions {names}", stages.path)
+    problem = Problem(diagram=diagram, objective=Expectation(diagram.vocabulary.worth))
+    run.check_outcome = partial(checked_result, problem, "evaluate")
+    with run.stage("evaluate"):
+        possible = problem.evaluate(plan) is not None
+    result = run.result(Outcome("feasible", plan=plan) if possible else Outcome("infeasible"))
+    decisions = dict(zip(diagram.decisions, plan.astype(int).tolist(), strict=True))
+    return replace(result, decisions=decisions, stopped=None)
+
+
+def export(source: Source, question: Question, to: str, path: str | Path, run: Run) -> None:
+    from oddsmith.pipeline.export import write_problem
+
+    problem = _posed(Stages(source, run), question)
+    with run.stage("export"):
+        write_problem(problem, to, path, run.options)
+
+
+def _posed(stages: Stages, question: Question) -> Problem:
+    diagram = stages.diagram(atoms_asked_about(question))
+    names = np.array(diagram.decisions, object)
+
+    def send_plans(plans: Any) -> None:
+        stages.run.send("plans", (names, plans))
+
+    return pose(diagram, question, stages.options.charset, send_plans)
+
+
+def _evidence_is_impossible(diagram: Diagram) -> bool:
+    return not diagram.decided[diagram.evidence] and diagram.fixed_evidence == 0
+
+
+def _refuse_question(question: Question, path: Path | None) -> None:
+    for setting in fields(question):
+        if getattr(question, setting.name) not in (None, ()) and getattr(question, setting.name) is not False:
+            flag = "-k" if setting.name == "k" else "--" + setting.name.replace("_", "-")
+            raise InputError(f"a staged model states its own problem, so {flag} does not apply", path)
+
+
+def _checked_staged(model: Any, solver: str, run: Run, outcome: Outcome) -> Result:
+    from oddsmith.pipeline.staged_check import check
+
+    outcome = check(model, outcome, run.options, run)
+    return Result(
+        status=outcome.status,
+        objective=outcome.objective,
+        bound=outcome.bound,
+        solver=outcome.solver or solver,
+        decisions=outcome.policy.first_stage() if outcome.policy else {},
+        stats={"nodes": 0, **outcome.stats},
+        policy=outcome.policy if run.options.keep_policy else None,
+    )

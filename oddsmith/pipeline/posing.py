@@ -1,0 +1,112 @@
+"""From a user's question to the problem that back ends take."""
+
+import logging
+import math
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from oddsmith.formats import problem_data
+from oddsmith.model.arrays import FlagTable, Floats
+from oddsmith.model.atoms import AtomIndex
+from oddsmith.model.diagram import Diagram
+from oddsmith.model.errors import InputError
+from oddsmith.model.problem import Expectation, Itemset, Limit, Linear, Problem
+from oddsmith.model.question import LinearConstraint, Question, StochasticConstraint
+from oddsmith.model.tolerance import TOLERANCE
+
+log = logging.getLogger("oddsmith")
+
+MAX_CURVE_POINTS = 10_000
+
+
+def _constraints(question: Question) -> list[StochasticConstraint | LinearConstraint]:
+    return [*map(problem_data.parse_requirement, question.require), *question.constraints]
+
+
+def atoms_asked_about(question: Question) -> list[str]:
+    """The atoms whose probability the question needs, besides the program's own."""
+    stochastic = (c for c in _constraints(question) if isinstance(c, StochasticConstraint))
+    return list(dict.fromkeys(atom for constraint in stochastic for atom in constraint.weights))
+
+
+def pose(
+    diagram: Diagram,
+    question: Question,
+    charset: str | None,
+    on_plans: Callable[[FlagTable], None] | None = None,
+) -> Problem:
+    value = Expectation(diagram.vocabulary.worth)
+    cost = Linear(_costs(diagram, question.costs, charset))
+    limits = [_limit(diagram, constraint) for constraint in _constraints(question)]
+    objective: Expectation | Linear = value
+    maximize = not question.minimize
+    if question.at_least is not None or question.at_most is not None:
+        lower = -math.inf if question.at_least is None else question.at_least
+        upper = math.inf if question.at_most is None else question.at_most
+        limits.insert(0, Limit(value, lower, upper))
+        objective, maximize = cost, question.at_least is None
+
+    k = diagram.vocabulary.budget if question.k is None else question.k
+    if question.k is None and k is not None and objective is cost:
+        log.info("the first line's budget of %g applies; -k inf lifts it", k)
+    if question.curve:
+        k = math.ceil(cost.coefficients.sum()) if k is None or math.isinf(k) else math.floor(k)
+        if k >= MAX_CURVE_POINTS:
+            cause = f"a curve has a point for each whole budget, and at most {MAX_CURVE_POINTS:,}"
+            raise InputError(f"{cause}: give the costs in a larger unit")
+    return Problem(
+        diagram=diagram,
+        objective=objective,
+        maximize=maximize,
+        budget=None if k is None or math.isinf(k) else Limit(cost, upper=k),
+        limits=tuple(limits),
+        itemset=_itemset(diagram, question, charset),
+        curve=question.curve,
+        on_plans=on_plans if question.enumerate else None,
+    )
+
+
+def _costs(
+    diagram: Diagram, given: Mapping[str, float] | str | Path | None, charset: str | None
+) -> Floats:
+    costs = np.ones(len(diagram.decisions))
+    if given is None:
+        return costs
+    index = AtomIndex(diagram.decisions, "decision", by_arguments=True)
+    if isinstance(given, Mapping):
+        known = {index.find(atom): cost for atom, cost in given.items()}
+    else:
+        known = problem_data.read_costs(given, index, charset)
+    for decision, cost in known.items():
+        if not 0 <= cost < math.inf:
+            raise InputError(f"the cost of {diagram.decisions[decision]} is {cost}")
+        costs[decision] = cost
+    return costs
+
+
+def _limit(diagram: Diagram, constraint: StochasticConstraint | LinearConstraint) -> Limit:
+    linear = isinstance(constraint, LinearConstraint)
+    names = diagram.decisions if linear else list(diagram.roots)
+    index = AtomIndex(names, "decision" if linear else "compiled atom")
+    weights = np.zeros(len(names))
+    for atom, weight in constraint.weights.items():
+        weights[index.find(atom)] += weight
+    if not np.isfinite(weights).all() or np.isnan([constraint.at_least, constraint.at_most]).any():
+        raise InputError("a constraint's weights must be finite, and its ends numbers")
+    utilities = {names[i]: float(weights[i]) for i in np.flatnonzero(weights)}
+    quantity = Linear(weights) if linear else Expectation(utilities)
+    return Limit(quantity, constraint.at_least, constraint.at_most)
+
+
+def _itemset(diagram: Diagram, question: Question, charset: str | None) -> Itemset | None:
+    given, support = question.transactions, question.min_support
+    if given is None or support is None:
+        return None
+    if isinstance(given, str | Path):
+        table = problem_data.read_transactions(given, diagram.decisions, charset)
+    else:
+        table = problem_data.transaction_table(enumerate(given, 1), diagram.decisions)
+    count = support * len(table) if support < 1 else support
+    return Itemset(table, math.ceil(count * (1 - TOLERANCE)))

@@ -1,0 +1,179 @@
+"""One run through the stages: its clock, its reports, and its best answer so far."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, TypeVar
+
+from oddsmith.model.control import Control, Stopped
+from oddsmith.model.options import Options
+from oddsmith.model.result import Outcome, Result, StageReport
+
+log = logging.getLogger("oddsmith")
+
+Value = TypeVar("Value")
+Progress = Callable[[str, str], None]  # gets the stage, and a few words on how far it is
+
+_REPORT_SECONDS = 0.25
+
+
+class Run(Control):
+    """The control that stages get. When it runs apart, it keeps its parent up to date."""
+
+    def __init__(
+        self,
+        options: Options,
+        deadline: float,
+        send: Callable[[str, Any], None],
+        asked: Callable[[], Any] | None = None,
+    ) -> None:
+        super().__init__(memory_limit=options.memory_limit)
+        self.options, self.deadline, self.send, self._asked = options, deadline, send, asked
+        self.reports: list[StageReport] = []
+        self.cached = False  # the running stage sets this
+        # Turns a back end's claim into a checked result. Set once there is a problem.
+        self.check_outcome: Callable[[Outcome], Result] = self._bare_result
+        self._stage, self._started = "", 0.0
+        self._due = {"result": 0.0, "progress": 0.0}
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        self.check()
+        self._stage, self._started, self.cached = name, time.monotonic(), False
+        self.send("stage", (tuple(self.reports), name))
+        try:
+            yield
+        finally:
+            self.reports.append(StageReport(name, time.monotonic() - self._started, self.cached))
+
+    def should_stop(self) -> bool:
+        if self.stopped is None and self._asked is not None:
+            self.stopped = self._asked()
+        return super().should_stop()
+
+    def offer(self, outcome: Outcome) -> None:
+        news = outcome.objective != self.best.objective or outcome.status != self.best.status
+        self.best = outcome
+        if self._asked is not None and (self._is_due("result") or news):
+            start = time.monotonic()
+            self.send("result", self.check_outcome(outcome))
+            self._due["result"] += 10 * (time.monotonic() - start)
+
+    def progress(self, text: str) -> None:
+        if self._is_due("progress"):
+            found = (("best", self.best.objective), ("bound", self.best.bound))
+            figures = (f"{name} {value:.6g}" for name, value in found if value is not None)
+            self.send("progress", ", ".join([text, *figures]))
+
+    def result(self, outcome: Outcome) -> Result:
+        result = self.check_outcome(outcome)
+        stopped = None if outcome.status in ("optimal", "infeasible") else self.stopped
+        return replace(result, stopped=stopped, stages=tuple(self.reports))
+
+    def _bare_result(self, outcome: Outcome) -> Result:
+        return Result(status="unknown", solver=self.options.solver, stats=outcome.stats)
+
+    def _is_due(self, what: str) -> bool:
+        if due := time.monotonic() >= self._due[what]:
+            self._due[what] = time.monotonic() + _REPORT_SECONDS
+        return due
+
+
+class Unfinished(Stopped):
+    """A limit or Ctrl-C ended a run. `result` holds what there was by then."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__(result)
+        self.result = result
+
+    def __str__(self) -> str:
+        stage = f" in the {self.result.stages[-1].name} stage" if self.result.stages else ""
+        return f"stopped by {self.result.stopped}{stage}"
+
+
+@dataclass
+class _Observer:
+    """What the caller's side knows of a run."""
+
+    best: Result
+    on_progress: Progress | None
+    on_plans: Callable[[Any], None] | None
+    finished: tuple[StageReport, ...] = ()
+    stage: str = "read"
+    since: float = field(default_factory=time.monotonic)
+
+    def receive(self, kind: str, content: Any) -> None:
+        if kind == "result":
+            self.best = content
+        elif kind == "plans" and self.on_plans is not None:
+            self.on_plans(content)
+        elif kind == "stage":
+            (self.finished, self.stage), self.since = content, time.monotonic()
+        if kind in ("stage", "progress") and self.on_progress is not None:
+            self.on_progress(self.stage, content if kind == "progress" else "")
+
+
+def execute(
+    job: Callable[[Run], Value],
+    options: Options,
+    on_progress: Progress | None = None,
+    on_plans: Callable[[Any], None] | None = None,
+) -> Value:
+    """The job's value, within the limits. Raises `Unfinished` if it is stopped first."""
+    control = Control(options.time_limit, options.memory_limit)
+    observer = _Observer(Result(status="unknown", solver=options.solver), on_progress, on_plans)
+    attempt = partial(_attempt, job, options, control.deadline)
+    try:
+        if not (options.isolate or options.time_limit or options.memory_limit):
+            return attempt(observer.receive, None)
+        from oddsmith.pipeline.isolation import run_isolated
+
+        return run_isolated(attempt, control, observer.receive)
+    except Stopped as stop:
+        if isinstance(stop, Unfinished):
+            result = stop.result
+        else:
+            running = StageReport(observer.stage, time.monotonic() - observer.since)
+            stages = (*observer.finished, running)
+            result = replace(observer.best, stopped=control.stopped, stages=stages)
+        _advise(result)
+        raise Unfinished(result) from None
+
+
+def _attempt(
+    job: Callable[[Run], Value],
+    options: Options,
+    deadline: float,
+    send: Callable[[str, Any], None],
+    asked: Callable[[], Any] | None,
+) -> Value:
+    run = Run(options, deadline, send, asked)
+    try:
+        return job(run)
+    except Stopped:
+        run.should_stop()
+    except KeyboardInterrupt:
+        run.stopped = "interrupt"
+    except MemoryError:
+        run.stopped = "memory"
+    raise Unfinished(run.result(run.best))
+
+
+def _advise(result: Result) -> None:
+    stage = result.stages[-1].name if result.stages else None
+    if result.stopped == "interrupt":
+        return
+    if stage == "ground":
+        log.warning("grounding did not finish: look for a recursion that builds ever new terms")
+    elif stage == "compile" and "width" not in result.stats:
+        log.warning("compiling did not finish: try a higher limit, and without --published")
+    elif stage == "compile":
+        log.warning(
+            "the program is too tangled to compile within the limit: the best order found has "
+            "width %d, and each step of width makes the diagram several times larger. Try fewer "
+            "queries, a smaller part of the network, leaving out unlikely edges, or --reorder sift",
+            result.stats["width"],
+        )
