@@ -38,7 +38,30 @@ _HOMES = {
     "pipeline.run": "Unfinished",
 }
 
-__all__ = ['Backend', 'Cache', 'Diagram', 'GroundProgram', 'InputError', 'LinearConstraint', 'OddsmithError', 'Policy', 'Program', 'Result', 'SolverFault', 'StagedModel', 'StochasticConstraint', 'Unfinished', 'UnsupportedError', 'compile', 'evaluate', 'export', 'ground', 'save', 'solve', 'solvers']
+__all__ = [
+    "Backend",
+    "Cache",
+    "Diagram",
+    "GroundProgram",
+    "InputError",
+    "LinearConstraint",
+    "OddsmithError",
+    "Policy",
+    "Program",
+    "Result",
+    "SolverFault",
+    "StagedModel",
+    "StochasticConstraint",
+    "Unfinished",
+    "UnsupportedError",
+    "compile",
+    "evaluate",
+    "export",
+    "ground",
+    "save",
+    "solve",
+    "solvers",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -47,7 +47,13 @@ def list_entries(cache_dir: Path | None, as_json: bool) -> None:
 
 
 @command.command()
-@click.option("--days", type=click.FloatRange(0), default=30, show_default=True, help="Keep what was used since.")
+@click.option(
+    "--days",
+    type=click.FloatRange(0),
+    default=30,
+    show_default=True,
+    help="Keep what was used since.",
+)
 @click.option("--max-size", type=click.FloatRange(0), default=5, show_default=True, metavar="GB")
 @options.cache_dir_option
 @options.json_option

@@ -15,9 +15,10 @@ _ERASE_LINE = "\r\x1b[K"
 
 class Handler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        label, colour = {logging.ERROR: ("error", "red"), logging.WARNING: ("warning", "yellow")}.get(
-            record.levelno, ("note", "blue")
-        )
+        label, colour = {
+            logging.ERROR: ("error", "red"),
+            logging.WARNING: ("warning", "yellow"),
+        }.get(record.levelno, ("note", "blue"))
         start = _ERASE_LINE if sys.stderr.isatty() else ""
         click.echo(f"{start}{click.style(label + ':', fg=colour)} {record.getMessage()}", err=True)
 

@@ -11,12 +11,21 @@ from oddsmith.cli import options, render
 @click.command("evaluate")
 @click.argument("file", type=options.PATH)
 @click.argument("more", nargs=-1, metavar="")
-@click.option("--set", "atoms", multiple=True, metavar="ATOM ...", help="The decisions that are true.")
-@click.option("--from", "saved", type=options.PATH, metavar="RESULT.json", help="Take the plan of a result.")
+@click.option(
+    "--set", "atoms", multiple=True, metavar="ATOM ...", help="The decisions that are true."
+)
+@click.option(
+    "--from", "saved", type=options.PATH, metavar="RESULT.json", help="Take the plan of a result."
+)
 @options.stage_options
 @options.json_option
 def command(
-    file: Path, more: tuple[str, ...], atoms: tuple[str, ...], saved: Path | None, as_json: bool, **settings: Any
+    file: Path,
+    more: tuple[str, ...],
+    atoms: tuple[str, ...],
+    saved: Path | None,
+    as_json: bool,
+    **settings: Any,
 ) -> None:
     """The value of a plan, and each query's probability.
 

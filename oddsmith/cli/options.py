@@ -26,7 +26,9 @@ def _together(*decorators: Decorator) -> Decorator:
 
 def _choice(name: str, choices: tuple[str, ...], help: str) -> Decorator:
     default = getattr(Options, name)
-    return click.option(f"--{name}", type=click.Choice(choices), default=default, show_default=True, help=help)
+    return click.option(
+        f"--{name}", type=click.Choice(choices), default=default, show_default=True, help=help
+    )
 
 
 def _flag(name: str, help: str) -> Decorator:
@@ -34,7 +36,9 @@ def _flag(name: str, help: str) -> Decorator:
 
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-cache_dir_option = click.option("--cache-dir", type=PATH, metavar="DIR", help="Where the stage cache is.")
+cache_dir_option = click.option(
+    "--cache-dir", type=PATH, metavar="DIR", help="Where the stage cache is."
+)
 
 question_options = _together(
     click.option("-k", type=float, metavar="K", help="At most K decisions, or a total cost of K."),
@@ -43,20 +47,32 @@ question_options = _together(
     _flag("--curve", "The optimum for every budget from 0 to K."),
     click.option("--at-least", type=float, metavar="T", help="The cheapest plan that reaches T."),
     click.option("--at-most", type=float, metavar="T", help="The costliest plan within T."),
-    click.option("--require", multiple=True, metavar='"ATOM >= P"', help="A chance constraint. Repeatable."),
-    click.option("--transactions", type=PATH, metavar="DB", help="The plan must be a frequent itemset of DB."),
+    click.option(
+        "--require", multiple=True, metavar='"ATOM >= P"', help="A chance constraint. Repeatable."
+    ),
+    click.option(
+        "--transactions", type=PATH, metavar="DB", help="The plan must be a frequent itemset of DB."
+    ),
     click.option("--min-support", type=float, metavar="S", help="A count, or below 1 a fraction."),
 )
 
 solver_options = _together(
-    click.option("--solver", default="auto", show_default=True, metavar="NAME", help="The back end: see `oddsmith solvers`."),
+    click.option(
+        "--solver",
+        default="auto",
+        show_default=True,
+        metavar="NAME",
+        help="The back end: see `oddsmith solvers`.",
+    ),
     _choice("branching", BRANCHINGS, "The heuristic of the CP back ends."),
     _choice("encoding", ENCODINGS, "The MIP's encoding."),
     click.option("--jobs", type=int, default=1, metavar="N", help="Use up to N cores."),
 )
 
 staged_options = _together(
-    click.option("--pure-values/--no-pure-values", default=True, help="The pure value rule of qcsp."),
+    click.option(
+        "--pure-values/--no-pure-values", default=True, help="The pure value rule of qcsp."
+    ),
     _flag("--arc-consistency", "Preprocess for scsp-bt and scsp-fc."),
     _choice("alldifferent", CONSISTENCIES, "Its consistency in chance-1 to chance-3."),
 )

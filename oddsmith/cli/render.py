@@ -20,13 +20,15 @@ def print_json(data: Any) -> None:
     click.echo(json.dumps(data, default=lambda number: number.item()))
 
 
-def print_table(rows: Iterable[Sequence[Any]], header: Sequence[str] = (), err: bool = False) -> None:
+def print_table(
+    rows: Iterable[Sequence[Any]], header: Sequence[str] = (), err: bool = False
+) -> None:
     """Aligned columns. Cells are plain text, whatever they hold."""
     lines = [[_cell(cell) for cell in row] for row in ([header, *rows] if header else rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for number, line in enumerate(lines):
         text = "  ".join(map(str.ljust, line, widths)).rstrip()
-        click.secho(text, bold=bool(header) and number == 0 or None, err=err)
+        click.secho(text, bold=(bool(header) and number == 0) or None, err=err)
 
 
 def _cell(cell: Any) -> str:

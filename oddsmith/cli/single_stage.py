@@ -9,11 +9,21 @@ import click
 from oddsmith.cli import options, render
 from oddsmith.formats.output import check_writable
 
-output_option = click.option("-o", "--output", type=options.PATH, metavar="OUT", help="Write the artefact, which later commands accept as FILE.")
+output_option = click.option(
+    "-o",
+    "--output",
+    type=options.PATH,
+    metavar="OUT",
+    help="Write the artefact, which later commands accept as FILE.",
+)
 
 
 def run_stage(
-    job: Callable[..., Any], file: Path, output: Path | None, as_json: bool, settings: dict[str, Any]
+    job: Callable[..., Any],
+    file: Path,
+    output: Path | None,
+    as_json: bool,
+    settings: dict[str, Any],
 ) -> None:
     from oddsmith.formats.artefacts import save
     from oddsmith.pipeline.api import run_job
@@ -30,7 +40,9 @@ def run_stage(
     if output is not None:
         save(artefact, output)
     if as_json:
-        summary = {name: report.to_json()[name] for name in ("format", "stopped", "stages", "stats")}
+        summary = {
+            name: report.to_json()[name] for name in ("format", "stopped", "stages", "stats")
+        }
         render.print_json(summary | {"output": output and str(output)})
     else:
         counts = [(name.replace("_", " "), f"{value:,}") for name, value in report.stats.items()]

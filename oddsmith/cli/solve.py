@@ -26,15 +26,33 @@ log = logging.getLogger("oddsmith")
 @click.argument("file", type=options.PATH)
 @options.question_options
 @click.option("--enumerate", is_flag=True, help="With --at-least: every plan, one a line.")
-@click.option("-o", "--output", type=options.PATH, metavar="OUT", help="Where enumerated plans go; else the result, as JSON.")
-@click.option("--policy", type=options.PATH, metavar="OUT.json", help="Write a staged model's policy.")
-@click.option("--plot", type=options.PATH, metavar="OUT", help="Draw the curve, a schedule, or the queries' probabilities.")
+@click.option(
+    "-o",
+    "--output",
+    type=options.PATH,
+    metavar="OUT",
+    help="Where enumerated plans go; else the result, as JSON.",
+)
+@click.option(
+    "--policy", type=options.PATH, metavar="OUT.json", help="Write a staged model's policy."
+)
+@click.option(
+    "--plot",
+    type=options.PATH,
+    metavar="OUT",
+    help="Draw the curve, a schedule, or the queries' probabilities.",
+)
 @options.solver_options
 @options.staged_options
 @options.stage_options
 @options.json_option
 def command(
-    file: Path, output: Path | None, policy: Path | None, plot: Path | None, as_json: bool, **settings: Any
+    file: Path,
+    output: Path | None,
+    policy: Path | None,
+    plot: Path | None,
+    as_json: bool,
+    **settings: Any,
 ) -> None:
     """Find the best plan, and prove it.
 
@@ -73,7 +91,12 @@ def _plan_writer(wanted: bool, path: Path | None) -> Iterator[Callable[[list[str
 
 
 def _write_files(
-    file: Path, result: Result, output: Path | None, policy: Path | None, plot: Path | None, charset: str | None
+    file: Path,
+    result: Result,
+    output: Path | None,
+    policy: Path | None,
+    plot: Path | None,
+    charset: str | None,
 ) -> None:
     if output is not None:
         from oddsmith.formats.output import write_text

@@ -16,7 +16,9 @@ def command(warm_up: bool, as_json: bool) -> None:
         compile_kernels()
     found = solvers()
     if as_json:
-        render.print_json({"format": 1, "solvers": [vars(s) for s in found], "obdd": obdd_package()})
+        render.print_json(
+            {"format": 1, "solvers": [vars(s) for s in found], "obdd": obdd_package()}
+        )
         return
     rows = [(s.name, s.accepts if s.available else f"unavailable: {s.reason}") for s in found]
     render.print_table(rows, ["solver", "accepts"])

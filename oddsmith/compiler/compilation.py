@@ -58,7 +58,9 @@ def _build(
     pause = _Pause(manager, control, may_sift=reorder == "auto")
     outputs = Evaluation(manager, circuit, ordering, pause).outputs()
     evidence = reduce(and_, outputs[len(ground.roots) :], manager.true)
-    roots = {atom: function & evidence for atom, function in zip(ground.roots, outputs, strict=False)}
+    roots = {
+        atom: function & evidence for atom, function in zip(ground.roots, outputs, strict=False)
+    }
     del outputs
     if reorder == "sift" and ordering.variables:
         manager.reorder()

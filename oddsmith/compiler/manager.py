@@ -61,10 +61,20 @@ def extract(
     while len(level) < len(functions):
         function, functions[len(level)] = functions[len(level)], None
         level.append(function.level)
-        below = (~function.low, ~function.high) if function.negated else (function.low, function.high)
+        below = (
+            (~function.low, ~function.high) if function.negated else (function.low, function.high)
+        )
         low.append(number(below[0]))
         high.append(number(below[1]))
-    variable_at = np.array([int(manager.var_at_level(i)) for i in range(len(manager.vars))], np.int64)
+    variable_at = np.array(
+        [int(manager.var_at_level(i)) for i in range(len(manager.vars))], np.int64
+    )
     return lay_out(
-        vocabulary, variable_at, np.array(level), np.array(low), np.array(high), numbered, evidence_node
+        vocabulary,
+        variable_at,
+        np.array(level),
+        np.array(low),
+        np.array(high),
+        numbered,
+        evidence_node,
     )

@@ -97,7 +97,9 @@ def _terms(circuit: Circuit, small: dict[int, frozenset[int]]) -> list[_Term]:
             if circuit.gates[node].conjunction and len(inputs) <= 4:
                 terms.append(term(node, inputs))
             else:
-                terms += (term(node, list(circuit.inputs(x)) if is_term(x) else [x]) for x in inputs)
+                terms += (
+                    term(node, list(circuit.inputs(x)) if is_term(x) else [x]) for x in inputs
+                )
     return terms
 
 

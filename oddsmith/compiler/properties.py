@@ -22,7 +22,9 @@ def classify(circuit: Circuit) -> list[int]:
 
     for component in circuit.components():
         # Every gate of a cycle reads every other, so all have one class.
-        worst = max((of(x) for node in component for x in circuit.gates[node].inputs), default=CONSTANT)
+        worst = max(
+            (of(x) for node in component for x in circuit.gates[node].inputs), default=CONSTANT
+        )
         classes.update(dict.fromkeys(component, worst))
         if worst == COVERING and any(
             gate.conjunction and sum(of(x) != CONSTANT for x in gate.inputs) > 1

@@ -58,7 +58,9 @@ def _linear_terms(circuit: Circuit) -> dict[int, list[Term]]:
         members = set(component)
         for node in members - small.keys():
             conjunction, inputs = circuit.gates[node]
-            deep = [x for x in inputs if x in members or (x in terms and not (cyclic and conjunction))]
+            deep = [
+                x for x in inputs if x in members or (x in terms and not (cyclic and conjunction))
+            ]
             if not conjunction:
                 terms[node] = [(x, ()) if x in deep else (None, (x,)) for x in inputs]
             elif len(deep) == 1:

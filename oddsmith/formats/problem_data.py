@@ -36,7 +36,9 @@ def read_costs(path: str | Path, decisions: AtomIndex, charset: str | None) -> d
 
 def read_transactions(path: str | Path, decisions: Sequence[str], charset: str | None) -> FlagTable:
     lines = enumerate(map(str.strip, read_text(path, charset).split("\n")), 1)
-    rows = ((number, split_atoms(line)) for number, line in lines if not line.startswith(("#", "%")))
+    rows = (
+        (number, split_atoms(line)) for number, line in lines if not line.startswith(("#", "%"))
+    )
     return transaction_table(((number, items) for number, items in rows if items), decisions, path)
 
 

@@ -104,7 +104,9 @@ def evaluate(source: Source, plan: Iterable[str] = (), **settings: Unpack[RunSet
     """The value of the plan in which these decisions are true, and each query's probability."""
     chosen = [atom for atom in plan if not isinstance(plan, Mapping) or plan[atom]]
     try:
-        return run_job(partial(jobs.evaluate, source, [plan] if isinstance(plan, str) else chosen), settings)
+        return run_job(
+            partial(jobs.evaluate, source, [plan] if isinstance(plan, str) else chosen), settings
+        )
     except Unfinished as stop:
         return stop.result
 

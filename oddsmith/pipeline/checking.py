@@ -32,7 +32,9 @@ def checked_result(problem: Problem, solver: str, outcome: Outcome) -> Result:
         raise SolverFault(f"{solver} claims {outcome.objective}, but its plan gives {objective}")
     if bound is not None and problem.sign * (objective - bound) > slack:
         raise SolverFault(f"{solver} claims the bound {bound}, but its plan gives {objective}")
-    if outcome.status == "optimal" or (bound is not None and problem.sign * (objective - bound) > 0):
+    if outcome.status == "optimal" or (
+        bound is not None and problem.sign * (objective - bound) > 0
+    ):
         bound = objective
     return Result(
         status=outcome.status,
@@ -71,7 +73,9 @@ def named(diagram: Diagram, plan: Flags) -> dict[str, int]:
 def query_probabilities(diagram: Diagram, plan: Flags) -> dict[str, float]:
     value = diagram.values(plan)
     evidence = value[diagram.evidence]
-    return {atom: float(value[diagram.roots[atom]] / evidence) for atom in diagram.vocabulary.queries}
+    return {
+        atom: float(value[diagram.roots[atom]] / evidence) for atom in diagram.vocabulary.queries
+    }
 
 
 def diagram_stats(diagram: Diagram) -> dict[str, int]:

@@ -34,7 +34,9 @@ def dispatch(problem: Any, options: Options, control: Control) -> Outcome:
     options = replace(options, solver=name)
     chosen = _AUTO[_lane(problem)] if name == "auto" else backend(name)
     if reason := _refusal(chosen, problem, options):
-        raise UnsupportedError(f"{name} cannot take this problem: {reason}{_hint(problem, options, reason)}")
+        raise UnsupportedError(
+            f"{name} cannot take this problem: {reason}{_hint(problem, options, reason)}"
+        )
 
     def solve(problem: Any, control: Control) -> Outcome:
         if chosen.lane == _lane(problem):

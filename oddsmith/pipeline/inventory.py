@@ -1,8 +1,6 @@
 """What this installation can do."""
 
 from dataclasses import dataclass
-from importlib.machinery import PathFinder
-from importlib.util import find_spec
 
 from oddsmith.pipeline.registry import backends
 

@@ -108,9 +108,14 @@ def _evidence_is_impossible(diagram: Diagram) -> bool:
 
 def _refuse_question(question: Question, path: Path | None) -> None:
     for setting in fields(question):
-        if getattr(question, setting.name) not in (None, ()) and getattr(question, setting.name) is not False:
+        if (
+            getattr(question, setting.name) not in (None, ())
+            and getattr(question, setting.name) is not False
+        ):
             flag = "-k" if setting.name == "k" else "--" + setting.name.replace("_", "-")
-            raise InputError(f"a staged model states its own problem, so {flag} does not apply", path)
+            raise InputError(
+                f"a staged model states its own problem, so {flag} does not apply", path
+            )
 
 
 def _checked_staged(model: Any, solver: str, run: Run, outcome: Outcome) -> Result:

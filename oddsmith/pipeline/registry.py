@@ -77,11 +77,26 @@ _BUILT_IN = (
     *_family("bounded", "diagram", "exact.bounded", "submodular objectives under a budget"),
     *_family("frontier", "diagram", "exact.frontier", "any expected value under a budget"),
     *_family("and-or", "staged", "scsp.and_or", "staged models"),
-    *_family("scsp-bt scsp-fc scsp-mac", "staged", "scsp.backtracking", "hard constraints, with an objective or one chance constraint"),
-    *_family("chance-1 chance-2 chance-3", "staged", "scsp.chance", "staged models whose policy tree fits in memory"),
+    *_family(
+        "scsp-bt scsp-fc scsp-mac",
+        "staged",
+        "scsp.backtracking",
+        "hard constraints, with an objective or one chance constraint",
+    ),
+    *_family(
+        "chance-1 chance-2 chance-3",
+        "staged",
+        "scsp.chance",
+        "staged models whose policy tree fits in memory",
+    ),
     *_family("scenario", "staged", "scsp.scenario", "staged models", "ortools"),
     *_family("cost-filter", "staged", "scsp.cost_filter", "staged models with an objective"),
-    *_family("lagrangian", "staged", "scsp.lagrangian", "several chance constraints, with few decisions in a stage"),
+    *_family(
+        "lagrangian",
+        "staged",
+        "scsp.lagrangian",
+        "several chance constraints, with few decisions in a stage",
+    ),
     *_family("qcsp", "staged", "qcsp.backend", "staged models with an adversary"),
 )
 

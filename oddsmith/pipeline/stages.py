@@ -74,7 +74,12 @@ class Stages:
 
     def _ground(self, program: Program, atoms: Sequence[str]) -> tuple[GroundProgram, list[str]]:
         folder = os.path.abspath(self.path.parent if self.path else ".")
-        settings = artefacts.GROUND_FORMAT, version("oddsmith"), version("problog"), self.options.charset
+        settings = (
+            artefacts.GROUND_FORMAT,
+            version("oddsmith"),
+            version("problog"),
+            self.options.charset,
+        )
         # A program that reads other files means something else in another folder.
         keys = [digest(repr((settings, atoms, place)), program.text) for place in ("", folder)]
         for key in keys:
