@@ -17,7 +17,14 @@ from oddsmith.engine.store import Store, write
 from oddsmith.engine.structs import Struct
 from oddsmith.model.arrays import Flags, Ints, Nodes
 from oddsmith.model.diagram import FIRST_INNER, Diagram
-from oddsmith.propagators.node_queue import EMPTY, NodeQueue, deepest, enqueue, highest, new_queue
+from oddsmith.propagators.node_queue import (
+    NodeQueue,
+    deepest,
+    enqueue,
+    has_nodes,
+    highest,
+    new_queue,
+)
 
 # What the propagator has seen of a variable. Otherwise it is the decision's value, 0 or 1.
 FREE, CHANCE = 2, 3
@@ -135,7 +142,8 @@ def disturb(part: ActivePart, node: int) -> None:
 def update_counters(store: Store, part: ActivePart) -> int:
     """Recount from the disturbed nodes outwards. Returns the number of nodes visited."""
     visited = 0
-    while (node := highest(part.down)) != EMPTY:
+    while has_nodes(part.down):
+        node = highest(part.down)
         visited += 1
         reachable, free_in = int(part.is_root[node]), 0
         for arc in arcs_into(part, node):
@@ -146,7 +154,8 @@ def update_counters(store: Store, part: ActivePart) -> int:
         passed = _recount(store, part.reachable + node, reachable)
         if _recount(store, part.free_in + node, free_in) or passed:
             enqueue_children(part, part.down, node)
-    while (node := deepest(part.up)) != EMPTY:
+    while has_nodes(part.up):
+        node = deepest(part.up)
         if is_reachable(store, part, node):
             visited += 1
             free_out = 0

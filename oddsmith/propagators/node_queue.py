@@ -7,8 +7,6 @@ from oddsmith.engine.jit import inline
 from oddsmith.engine.structs import Struct
 from oddsmith.model.arrays import Ints
 
-EMPTY = -1
-
 
 class NodeQueue(Struct):
     words: Ints  # of 32 bits each
@@ -28,32 +26,32 @@ def enqueue(queue: NodeQueue, node: int) -> None:
 
 
 @inline
+def has_nodes(queue: NodeQueue) -> bool:
+    """Ask this before each removal: it moves both ends to words that hold a node."""
+    while queue.least <= queue.greatest:
+        if queue.words[queue.least] == 0:
+            queue.least += 1
+        elif queue.words[queue.greatest] == 0:
+            queue.greatest -= 1
+        else:
+            return True
+    queue.least, queue.greatest = len(queue.words), -1
+    return False
+
+
+@inline
 def _take(queue: NodeQueue, word: int, bit: int) -> int:
     queue.words[word] ^= 1 << bit
     return (word << 5) + bit
 
 
 @inline
-def _emptied(queue: NodeQueue) -> int:
-    queue.least, queue.greatest = len(queue.words), -1
-    return EMPTY
-
-
-@inline
 def deepest(queue: NodeQueue) -> int:
     """Remove and return the node nearest to the leaves."""
-    while queue.least <= queue.greatest:
-        if queue.words[queue.least]:
-            return _take(queue, queue.least, lowest_bit(queue.words[queue.least]))
-        queue.least += 1
-    return _emptied(queue)
+    return _take(queue, queue.least, lowest_bit(queue.words[queue.least]))
 
 
 @inline
 def highest(queue: NodeQueue) -> int:
     """Remove and return the node nearest to the roots."""
-    while queue.least <= queue.greatest:
-        if queue.words[queue.greatest]:
-            return _take(queue, queue.greatest, highest_bit(queue.words[queue.greatest]))
-        queue.greatest -= 1
-    return _emptied(queue)
+    return _take(queue, queue.greatest, highest_bit(queue.words[queue.greatest]))

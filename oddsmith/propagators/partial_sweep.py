@@ -26,7 +26,14 @@ from oddsmith.propagators.active_part import (
     new_active_part,
     update_counters,
 )
-from oddsmith.propagators.node_queue import EMPTY, NodeQueue, deepest, enqueue, highest, new_queue
+from oddsmith.propagators.node_queue import (
+    NodeQueue,
+    deepest,
+    enqueue,
+    has_nodes,
+    highest,
+    new_queue,
+)
 from oddsmith.propagators.sweep import (
     ROUNDING,
     Monotonic,
@@ -148,7 +155,8 @@ def _update_scores(store: Store, self: PartialSweep) -> float:
             for node in nodes_of(sweep, layer):
                 if needs_score(store, part, node):
                     enqueue(self.queue, node)
-    while (node := deepest(self.queue)) != EMPTY:
+    while has_nodes(self.queue):
+        node = deepest(self.queue)
         sweep.touched += 1
         p = sweep.weight[part.variable[node]]
         high, low = self.value + sweep.high[node], self.value + sweep.low[node]
@@ -187,7 +195,8 @@ def _close_arcs(store: Store, self: PartialSweep) -> None:
 def _update_path_weights(store: Store, self: PartialSweep) -> None:
     """O1 and O2: downwards from the children of the flipped decisions."""
     sweep, part = self.sweep, self.part
-    while (node := highest(self.queue)) != EMPTY:
+    while has_nodes(self.queue):
+        node = highest(self.queue)
         # A node that was cut off must still pass the loss of its weight on.
         cut_off = not is_reachable(store, part, node)
         if not cut_off and not needs_path_weight(store, part, node):
