@@ -34,6 +34,14 @@ class Family:
         """Each parameter's default; `inspect.Parameter.empty` if it must be given."""
         return {p.name: p.default for p in inspect.signature(self.generate).parameters.values()}
 
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """Each parameter's default, as it is shown."""
+        return {
+            name: "(required)" if default is inspect.Parameter.empty else default
+            for name, default in self.defaults.items()
+        }
+
     def kind(self, parameter: str) -> type:
         if parameter not in self.defaults:
             known = ", ".join(self.defaults) or "none"

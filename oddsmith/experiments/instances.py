@@ -82,9 +82,13 @@ def digest(path: Path) -> str:
 def _matching(patterns: Iterable[str], data: Path) -> list[tuple[str, Path]]:
     found = {}
     for pattern in patterns:
-        names = [n for n in glob.glob(pattern, root_dir=data, recursive=True) if (data / n).is_file()]
+        names = [
+            n for n in glob.glob(pattern, root_dir=data, recursive=True) if (data / n).is_file()
+        ]
         if not names:
-            raise InputError(f"no file matches {pattern!r} in {data}; name the folder with --data")
+            raise InputError(
+                f"no file matches {pattern!r} in {data}; name the folder with --data, or see `oddsmith dataset fetch`"
+            )
         found |= {name: absolute(data / name) for name in sorted(names)}
     return list(found.items())
 

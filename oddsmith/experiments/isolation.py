@@ -67,7 +67,9 @@ def isolated(
     return Exit(value, killed_for, os.waitstatus_to_exitcode(status), elapsed, peak)
 
 
-def _child(function: Callable[[Allow], Any], sender: Connection, lifeline: int, log: Path) -> NoReturn:
+def _child(
+    function: Callable[[Allow], Any], sender: Connection, lifeline: int, log: Path
+) -> NoReturn:
     try:
         os.setpgid(0, 0)
         # Should the parent be killed, its end of this pipe closes and SIGIO ends the whole group.

@@ -3,8 +3,17 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-# `uncompiled`: the untimed compilation passed its limit. `unproven`: a plan, but no proof.
-Ending = Literal["solved", "unproven", "time", "memory", "uncompiled", "refused", "error", "crash"]
+Ending = Literal[
+    "solved",
+    "unproven",  # a plan, but no proof
+    "time",
+    "memory",
+    "uncompiled",  # the untimed compilation passed its limit
+    "refused",  # the back end cannot take the problem
+    "error",  # bad input
+    "fault",  # the pipeline caught a fault of its own, such as an answer that fails the check
+    "crash",
+]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,8 +32,8 @@ class Job:
     @property
     def compilation(self) -> tuple[Any, ...]:
         """Jobs that agree on this compile the same diagram under the same limits."""
-        options = (self.settings.get(name) for name in ("reorder", "published", "require"))
-        return (self.content, self.memory_limit, repr(list(options)))
+        options = (self.settings.get(name) for name in ("reorder", "published"))
+        return (self.content, self.memory_limit, self.timing, *options)
 
 
 @dataclass(frozen=True, kw_only=True)

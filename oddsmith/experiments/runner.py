@@ -14,18 +14,20 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from oddsmith.datasets.fetch import public_folder
 from oddsmith.experiments.agreement import Referee
 from oddsmith.experiments.grid import Run, expand
 from oddsmith.experiments.job import Measurement
 from oddsmith.experiments.pool import Pool, dask_pool, local_pool
 from oddsmith.experiments.records import Plan, Record, append_record, read_records, write_plan
-from oddsmith.experiments.spec import Spec, read_spec
+from oddsmith.experiments.spec import READY_FOLDER, Spec, read_spec
 from oddsmith.experiments.summary import Experiment
 from oddsmith.model.errors import InputError, OddsmithError
 
 log = logging.getLogger("oddsmith")
 
 MAX_ATTEMPTS = 2  # for a job whose worker is lost
+RETRIED = ("refused", "error", "fault", "crash")
 
 Progress = Callable[[Record, int, int], None]  # a record, the runs done and the runs in all
 
@@ -46,21 +48,22 @@ def run_experiment(
 ) -> Experiment:
     """Run the grid of `spec`, skipping what the folder `output` already holds.
 
-    Instance files are looked up in `data`, by default the spec's folder. After `minutes` the
-    runs in progress are dropped. A run must match each pattern in `only` by its set, instance or
+    Instance files are looked up in `data`, by default the spec's folder, or for a ready spec
+    the folder of fetched sets. After `minutes` the runs in progress are dropped. A run must match each pattern in `only` by its set, instance or
     configuration. `retry` repeats the runs that ended in an error or a crash.
     """
     deadline = time.monotonic() + (math.inf if minutes is None else 60 * minutes)
     limits = {"time_limit": time_limit, "memory_limit": memory_limit}
     read = read_spec(spec, {name: value for name, value in limits.items() if value is not None})
     folder = Path(output) if output else Path("results") / read.path.stem
+    home = public_folder() if read.path.parent == READY_FOLDER else read.path.parent
     with _claimed(folder):
-        runs = expand(read, Path(data) if data else read.path.parent, folder / "instances")
+        runs = expand(read, Path(data) if data else home, folder / "instances")
         plan = _plan(read, runs)
         write_plan(folder, plan)
         done = read_records(folder, plan)
         if retry:
-            done = {key: r for key, r in done.items() if r.ending not in ("error", "crash")}
+            done = {key: r for key, r in done.items() if r.ending not in RETRIED}
         referee = Referee(plan.known)
         for record in done.values():
             referee.hear(record)

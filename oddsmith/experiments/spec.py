@@ -17,6 +17,7 @@ from oddsmith.pipeline import registry
 SPEC_FORMAT = 1
 MAX_RUNS = 1_000_000
 TIMINGS = ("all", "solve")
+READY_FOLDER = Path(__file__).with_name("specs")
 
 Settings = dict[str, Any]
 Budget = float | str  # a number, or a share of the decisions such as "50%"
@@ -90,9 +91,14 @@ class Spec:
     configurations: tuple[Configuration, ...]
 
 
+def ready_specs() -> dict[str, Path]:
+    """The specs that come with oddsmith, by name."""
+    return {path.stem: path for path in sorted(READY_FOLDER.glob("*.toml"))}
+
+
 def read_spec(path: str | Path, overrides: Mapping[str, float] | None = None) -> Spec:
     """`overrides` replaces `time_limit` or `memory_limit` everywhere."""
-    path = Path(path)
+    path = Path(path) if Path(path).is_file() else ready_specs().get(str(path), Path(path))
     text = read_text(path)
     try:
         return _spec(tomllib.loads(text), path, overrides or {})
@@ -215,7 +221,9 @@ def _check(table: Any, kinds: Mapping[str, Any], place: str) -> None:
         raise InputError(f"{place} must be a table")
     for key, value in table.items():
         if key not in kinds:
-            raise InputError(f"unknown key {key!r} in {place}; choose from {', '.join(sorted(kinds))}")
+            raise InputError(
+                f"unknown key {key!r} in {place}; choose from {', '.join(sorted(kinds))}"
+            )
         if not isinstance(value, kinds[key]):
             raise InputError(f"{key} in {place} cannot be {value!r}")
         if key.endswith(("_limit", "repeats")) and not 0 < value < 1e9:

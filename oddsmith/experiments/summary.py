@@ -6,13 +6,25 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from statistics import fmean, median
+from typing import Any
 
 from oddsmith.experiments.agreement import disagreements
-from oddsmith.experiments.records import Plan, Record, read_plan, read_records
+from oddsmith.experiments.records import RECORD_FORMAT, Plan, Record, read_plan, read_records
 
 PENALTY = 10
 
-HEADER = ("set", "configuration", "solved", "of", "PAR10 s", "median s", "max s", "peak MB", "unsolved")
+HEADER = (
+    "set",
+    "configuration",
+    "solved",
+    "of",
+    "PAR10 s",
+    "median s",
+    "max s",
+    "peak MB",
+    "unsolved",
+)
+KEYS = tuple(name.lower().replace(" ", "_") for name in HEADER)
 
 
 def penalised(record: Record) -> float:
@@ -70,6 +82,21 @@ class Experiment:
     def disagreements(self) -> list[str]:
         return disagreements(self.records, self.plan.known)
 
+    @property
+    def failures(self) -> list[str]:
+        """All that makes the experiment fail: disagreements, and faults that a run caught."""
+        faults = (
+            f"FAULT on {r.case}: {r.configuration}: {r.message.strip().splitlines()[-1]}"
+            for r in self.records
+            if r.ending == "fault"
+        )
+        return [*(f"DISAGREEMENT on {conflict}" for conflict in self.disagreements), *faults]
+
+    @property
+    def checked(self) -> int:
+        """The number of solved runs for which there is a known answer."""
+        return sum(record.solved and record.problem in self.plan.known for record in self.records)
+
     @cached_property
     def scores(self) -> list[Score]:
         groups: dict[tuple[str, str], dict[str, list[Record]]] = {}
@@ -86,8 +113,19 @@ class Experiment:
         lines = _aligned([HEADER, *(score.row() for score in self.scores)])
         if self.unfinished:
             lines.append(f"\n{self.unfinished} of {len(self.plan.runs)} runs are unfinished.")
-        lines += [f"DISAGREEMENT on {conflict}" for conflict in self.disagreements]
-        return "\n".join(lines)
+        if self.checked and not self.failures:
+            lines.append(f"\n{self.checked} proven answers match the known ones.")
+        return "\n".join([*lines, *self.failures])
+
+    def to_json(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        return {
+            "format": RECORD_FORMAT,
+            "folder": str(self.folder),
+            "scores": [dict(zip(KEYS, score.row(), strict=True)) for score in self.scores],
+            "unfinished": self.unfinished,
+            "failures": self.failures,
+        }
 
     def details(self) -> str:
         """A plain table with a row for each run."""

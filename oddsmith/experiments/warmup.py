@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from numba.core import event
 from numba.core.dispatcher import Dispatcher
@@ -30,40 +30,49 @@ class Recorder(event.Listener):
         sys.meta_path.insert(0, self)
 
     def find_spec(self, name: str, *_: Any, **__: Any) -> None:
-        self._note(0.0, [(name, None, None)])
+        self._note(None if self._depth else 0.0, [(name, None, None)])
 
     def on_start(self, _: Any) -> None:
         if self._depth == 0:
             self._start = time.perf_counter()
+            self._note(None, [])
         self._depth += 1
 
     def on_end(self, _: Any) -> None:
         self._depth -= 1
-        if self._depth == 0 and (new := set(_loaded_kernels()) - self._seen):
+        if self._depth == 0:
+            new = set(_loaded_kernels()) - self._seen
             self._seen |= new
             self._note(time.perf_counter() - self._start, list(new))
 
-    def _note(self, seconds: float, items: list[tuple[str, Any, Any]]) -> None:
+    def _note(self, seconds: float | None, items: list[tuple[str, Any, Any]]) -> None:
+        """`seconds` is None while Numba is at work."""
         with open(self._path, "ab") as file:
             file.write(pickle.dumps((seconds, items)))
 
 
-def catch_up(path: Path) -> tuple[bool, float]:
-    """Load what a run noted. Returns whether any of it was new, and the run's time in Numba."""
+class Loading(NamedTuple):
+    new: bool  # the run loaded something that the worker lacked
+    seconds: float  # that it spent in Numba
+    cut_short: bool  # it was stopped while Numba was at work
+
+
+def catch_up(path: Path) -> Loading:
+    """Load what a run noted."""
     before = len(sys.modules), len(set(_loaded_kernels()))
-    total = 0.0
+    total, busy = 0.0, False
     for seconds, items in _notes(path):
-        total += seconds
+        total, busy = total + (seconds or 0.0), seconds is None
         for module, name, signature in items:
             # A run may have looked for a module that is not installed.
             with suppress(Exception):
                 loaded = import_module(module)
                 if name is not None:
                     getattr(loaded, name).compile(signature)
-    return before != (len(sys.modules), len(set(_loaded_kernels()))), total
+    return Loading(before != (len(sys.modules), len(set(_loaded_kernels()))), total, busy)
 
 
-def _notes(path: Path) -> Iterator[tuple[float, list[tuple[str, Any, Any]]]]:
+def _notes(path: Path) -> Iterator[tuple[float | None, list[tuple[str, Any, Any]]]]:
     # The last note of a run that was killed may be cut short.
     with suppress(OSError, EOFError, pickle.UnpicklingError), open(path, "rb") as file:
         while True:

@@ -9,6 +9,7 @@ import sys
 import tempfile
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from multiprocessing.connection import Connection
 from pathlib import Path
 
@@ -39,17 +40,24 @@ def _warm_run(job: Job, scratch: Path, caller: Connection) -> Measurement:
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(content)
 
-    def run(allow: Allow) -> Measurement:
+    def run(job: Job, allow: Allow) -> Measurement:
         Recorder(notes).install()
         return measure(job, folder, allow)
 
-    for _ in range(MAX_WARM_UPS):
+    memory = job.memory_limit * MEMORY_GRACE * 2**30
+    attempt = job
+    for left in reversed(range(MAX_WARM_UPS)):
         notes.unlink(missing_ok=True)
-        memory = job.memory_limit * MEMORY_GRACE * 2**30
-        ended = isolated(run, with_grace(job.compile_limit), memory, log, caller)
-        loaded, loading = catch_up(notes)
-        negligible = ended.seconds > max(LONG_RUN_SECONDS, loading / NEGLIGIBLE_SHARE)
-        if not loaded or negligible:
+        attempt = attempt if left else job
+        ended = isolated(partial(run, attempt), with_grace(job.compile_limit), memory, log, caller)
+        loading = catch_up(notes)
+        negligible = ended.seconds > max(LONG_RUN_SECONDS, loading.seconds / NEGLIGIBLE_SHARE)
+        if loading.cut_short and ended.seconds >= attempt.time_limit:
+            # Compiling a kernel may take longer than a run is allowed to.
+            attempt = replace(job, time_limit=2 * attempt.time_limit + LONG_RUN_SECONDS)
+        elif attempt is not job:
+            attempt = job
+        elif not loading.new or negligible:
             break
     measured = ended.value or _failure(ended, log)
     return replace(

@@ -1,0 +1,99 @@
+"""Carrying out one job, in the process that was forked for it."""
+
+import math
+import time
+from pathlib import Path
+from typing import Any
+
+from oddsmith.experiments.instances import FILE_SETTINGS
+from oddsmith.experiments.isolation import Allow
+from oddsmith.experiments.job import Ending, Job, Measurement
+from oddsmith.model.diagram import Diagram
+from oddsmith.model.errors import OddsmithError, SolverFault, UnsupportedError
+from oddsmith.model.program import GroundProgram, Program
+from oddsmith.model.result import Result
+from oddsmith.pipeline import api
+from oddsmith.pipeline.reading import read_source
+from oddsmith.pipeline.run import Unfinished
+
+_COMPILE_SETTINGS = ("reorder", "published", "charset", "allow_python")
+
+
+def with_grace(seconds: float) -> float:
+    """The pipeline gets the first chance to stop, and to report its best plan."""
+    return 1.1 * seconds + 5
+
+
+def measure(job: Job, folder: Path, allow: Allow) -> Measurement:
+    try:
+        source, settings = _prepared(job, folder)
+        allow(with_grace(job.time_limit))
+        start = time.perf_counter()
+        result = api.solve(source, **settings)
+        return _measurement(job, result, time.perf_counter() - start, settings.get("k"))
+    except Unfinished as stop:
+        return Measurement(ending="uncompiled", message=str(stop))
+    except UnsupportedError as refusal:
+        return Measurement(ending="refused", message=str(refusal))
+    except OddsmithError as error:
+        return Measurement(ending="error", message=str(error))
+    except SolverFault as fault:
+        return Measurement(ending="fault", message=str(fault))
+
+
+def _prepared(job: Job, folder: Path) -> tuple[Any, dict[str, Any]]:
+    """The arguments of `solve`, after all the work that is not to be timed."""
+    path = folder / job.source
+    settings = {"keep_policy": False, **job.settings, "cache": False}
+    settings |= {"time_limit": job.time_limit, "memory_limit": job.memory_limit}
+    settings |= {name: folder / settings[name] for name in FILE_SETTINGS if name in settings}
+    share = settings["k"] if isinstance(settings.get("k"), str) else None
+    if job.timing == "all" and share is None:
+        return path, settings
+    content = read_source(path, settings.get("charset"))
+    if isinstance(content, Program | GroundProgram):
+        content = api.compile(
+            content,
+            reweightable=False,
+            time_limit=job.compile_limit,
+            memory_limit=job.memory_limit,
+            **{name: settings[name] for name in _COMPILE_SETTINGS if name in settings},
+        )
+    if share is not None:
+        decisions = int(content.tested.sum()) if isinstance(content, Diagram) else 0
+        settings["k"] = math.floor(float(share.removesuffix("%")) * decisions / 100)
+    # A requirement may name an atom that only a new grounding reaches.
+    return path if job.timing == "all" or "require" in settings else content, settings
+
+
+def _measurement(job: Job, result: Result, wall: float, k: float | None) -> Measurement:
+    stages: dict[str, float] = {}
+    for stage in result.stages:
+        stages[stage.name] = stages.get(stage.name, 0.0) + stage.seconds
+    seconds = wall if job.timing == "all" else stages.get("solve", wall)
+    return Measurement(
+        ending=_ending(result, seconds > job.time_limit),
+        seconds=seconds,
+        wall_seconds=wall,
+        stages=stages,
+        status=result.status,
+        objective=result.objective,
+        bound=result.bound,
+        curve=None if result.curve is None else [point.objective for point in result.curve],
+        k=k,
+        solver=result.solver,
+        stats=result.stats,
+        message=f"stopped in {result.stages[-1].name}" if result.stopped and result.stages else "",
+    )
+
+
+def _ending(result: Result, late: bool) -> Ending:
+    if result.stopped == "interrupt":
+        return "crash"
+    if result.stopped == "memory":
+        return "memory"
+    if result.stopped == "time" or late:
+        return "time"
+    # `feasible` is final for a problem with no objective, and for an enumeration.
+    unproven = result.status == "feasible" and result.objective is not None
+    return "unproven" if unproven or result.status == "unknown" else "solved"
