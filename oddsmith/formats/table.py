@@ -138,6 +138,7 @@ def read_table(
     charset: str | None = None,
     aliases: Aliases | None = None,
     headerless: bool = True,
+    max_rows: int | None = None,
 ) -> Table:
     """Read a table whose header names the `required` columns, or any if none is required.
 
@@ -159,7 +160,7 @@ def read_table(
     else:
         _refuse_other_header(text, delimiter, first, path, required, headerless)
         table = Table(path, delimiter, (*required, *optional), None, aliases)
-    _add_rows(table, text, first)
+    _add_rows(table, text, first, max_rows or MAX_ROWS)
     if table.header_line is None:
         used = max(i + 1 for row in table.rows for i, cell in enumerate(row.cells) if cell)
         table.columns = table.columns[: max(used, len(required))]
@@ -263,7 +264,7 @@ def _refuse_other_header(
         raise InputError(cause, path, first.line)
 
 
-def _add_rows(table: Table, text: str, first: Record) -> None:
+def _add_rows(table: Table, text: str, first: Record, max_rows: int) -> None:
     width = len(table.columns)
     headed = table.header_line is not None
     # Without a header, the first row sets the width where a missing cell would leave no gap.
@@ -280,8 +281,8 @@ def _add_rows(table: Table, text: str, first: Record) -> None:
                 f"{'a space' if table.delimiter == SPACE else repr(table.delimiter)} in quotes"
             )
             raise InputError(cause, table.path, line)
-        if len(table.rows) == MAX_ROWS:
-            raise InputError(f"the table has more than {MAX_ROWS:,} rows", table.path, line)
+        if len(table.rows) == max_rows:
+            raise InputError(f"the table has more than {max_rows:,} rows", table.path, line)
         table.rows.append(Row(table, line, cells + [""] * (width - len(cells))))
 
 

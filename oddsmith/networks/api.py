@@ -1,0 +1,143 @@
+"""The three network problems, from the path of an edge table or from a networkx graph.
+
+Each takes the settings of `solve`, such as `k`, `curve`, `at_least` and `solver`. Where those
+name decisions or queries, they take vertices, or the labels of edges. `program` is a path to
+write the ProbLog program to.
+"""
+
+import os
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, Unpack
+
+from oddsmith.formats.output import write_text
+from oddsmith.model.errors import InputError
+from oddsmith.networks import programs
+from oddsmith.networks.columns import Columns, EdgeFields, as_probability
+from oddsmith.networks.edge_table import read_network
+from oddsmith.networks.graphs import from_graph
+from oddsmith.networks.network import Network
+from oddsmith.networks.result import NetworkResult
+from oddsmith.networks.selection import Pairs, Vertices, select, select_pairs, vertex_amounts
+from oddsmith.networks.solving import solve_network
+from oddsmith.pipeline.api import Settings
+
+Probability = float | str | Fraction
+
+_USUAL = Columns()
+
+
+def influence(
+    edges: Any,
+    *,
+    targets: Vertices | None = None,
+    accept: Probability = 1,
+    probability: Probability | None = None,
+    undirected: bool = False,
+    vertices: str | Path | None = None,
+    columns: Columns = _USUAL,
+    program: str | Path | None = None,
+    **settings: Unpack[Settings],
+) -> NetworkResult:
+    """Choose the seeds that convince the most targets, by default of all vertices.
+
+    A seed is convinced with probability `accept`. A convinced vertex convinces the other end of
+    an edge with that edge's probability.
+    """
+    charset = settings.get("charset")
+    fields = EdgeFields(probability=_field(probability, columns.probability, "probability"))
+    network = _network(edges, columns, fields, not undirected, vertices, charset)
+    asked = network.vertices if targets is None else select(network, targets, "targets", charset)
+    problem = programs.influence_problem(
+        network,
+        vertex_amounts(network, asked, columns.weight),
+        as_probability(accept, "accept"),
+        vertex_amounts(network, network.vertices, columns.cost),
+    )
+    return _solved(problem, program, settings)
+
+
+def reliability(
+    edges: Any,
+    *,
+    sources: Vertices,
+    targets: Vertices | None = None,
+    survive: Probability | None = None,
+    reinforced: Probability | None = None,
+    vertices: str | Path | None = None,
+    columns: Columns = _USUAL,
+    program: str | Path | None = None,
+    **settings: Unpack[Settings],
+) -> NetworkResult:
+    """Choose the lines to reinforce, so that the most targets stay connected to a source.
+
+    Lines are undirected. By default every vertex that is no source is a target.
+    """
+    charset = settings.get("charset")
+    fields = EdgeFields(
+        probability=_field(survive, columns.probability, "survive"),
+        reinforced=_field(reinforced, columns.reinforced, "reinforced"),
+        cost=columns.cost,
+        stand_in="--survive",
+    )
+    network = _network(edges, columns, fields, False, vertices, charset)
+    supplying = select(network, sources, "sources", charset)
+    if targets is None:
+        excluded = set(supplying)
+        targets = [vertex for vertex in network.vertices if vertex not in excluded]
+    weights = vertex_amounts(network, select(network, targets, "targets", charset), columns.weight)
+    return _solved(programs.reliability_problem(network, supplying, weights), program, settings)
+
+
+def sparsify(
+    edges: Any,
+    *,
+    pairs: Pairs,
+    probability: Probability | None = None,
+    undirected: bool = False,
+    vertices: str | Path | None = None,
+    columns: Columns = _USUAL,
+    program: str | Path | None = None,
+    **settings: Unpack[Settings],
+) -> NetworkResult:
+    """Choose the edges to keep, so that the most pairs stay connected.
+
+    `pairs` is the path of a table, a list of pairs, or a mapping from pairs to their weights.
+    """
+    charset = settings.get("charset")
+    chance = _field(probability, columns.probability, "probability")
+    fields = EdgeFields(probability=chance, cost=columns.cost)
+    network = _network(edges, columns, fields, not undirected, vertices, charset)
+    problem = programs.sparsify_problem(network, select_pairs(network, pairs, columns, charset))
+    return _solved(problem, program, settings)
+
+
+def _field(value: Probability | None, column: str, name: str) -> str | Fraction:
+    return column if value is None else as_probability(value, name)
+
+
+def _network(
+    edges: Any,
+    columns: Columns,
+    fields: EdgeFields,
+    directed: bool,
+    vertices: str | Path | None,
+    charset: str | None,
+) -> Network:
+    if isinstance(edges, str | os.PathLike):
+        return read_network(
+            Path(edges), columns, fields, directed=directed, vertices=vertices, charset=charset
+        )
+    if not hasattr(edges, "is_directed"):
+        raise TypeError(f"edges must be a path or a networkx graph, not {type(edges).__name__}")
+    if vertices is not None:
+        raise InputError("a graph's vertices carry their own attributes, so it takes no table")
+    return from_graph(edges, fields, directed=directed)
+
+
+def _solved(
+    problem: programs.NetworkProblem, program: str | Path | None, settings: Settings
+) -> NetworkResult:
+    if program is not None:
+        write_text(program, problem.program.text)
+    return solve_network(problem, settings)
