@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from functools import reduce
+from itertools import chain, islice
+from operator import or_
 from typing import TYPE_CHECKING, NamedTuple
 
 from oddsmith.model.errors import InputError
@@ -114,7 +116,7 @@ class Policy:
 
     def flaw(self) -> str | None:
         """What keeps this from being a policy, such as a decision that looks into the future."""
-        earliest: list[int] = []  # for each step, the first decision taken at or below it
+        decided: list[int] = []  # for each step, a bit for each decision taken at or below it
         for index, step in enumerate(self.steps):
             if not all(0 <= successor < index for successor in step.successors()):
                 return f"step {index} leads to a step that does not come before it"
@@ -124,11 +126,16 @@ class Policy:
             cases = step._replace(parts=()).successors()
             if cases and (step.test == NONE or self.variables[step.test].kind == "decide"):
                 return f"step {index} has cases, but waits for nothing that can be seen"
-            if (x := min((earliest[case] for case in cases), default=step.test)) < step.test:
+            taken = reduce(or_, (decided[case] for case in cases), 0)
+            if taken and (x := (taken & -taken).bit_length() - 1) < step.test:
                 early, late = self.variables[x].name, self.variables[step.test].name
                 return f"{early} depends on {late}, which is seen only after it"
-            below = [earliest[successor] for successor in step.successors()]
-            earliest.append(min([len(self.variables), *below, *(x for x, _ in step.decisions)]))
+            parts = (decided[part] for part in set(step.parts))
+            for more in chain(parts, (1 << x for x, _ in step.decisions)):
+                if twice := taken & more:
+                    return f"step {index} decides {self.variables[twice.bit_length() - 1]} twice"
+                taken |= more
+            decided.append(taken)
         return None if self.steps else "it has no steps"
 
     def __str__(self) -> str:
@@ -175,13 +182,13 @@ class PolicyBuilder:
         parts: Iterable[int] = (),
     ) -> int:
         """The number of a `Step`. Leave out of `cases` only values that make no difference."""
-        decisions, cases, parts = tuple(decisions), tuple(cases), tuple(parts)
+        decisions, cases, parts = _plain(decisions), _plain(cases), tuple(parts)
         targets = {step for _, step in cases} | ({otherwise} - {NONE})
         if len(targets) <= 1:
             test, cases, otherwise, parts = NONE, (), NONE, (*parts, *targets)
         if test == NONE and not decisions and len(parts) == 1:
             return parts[0]
-        step = Step(decisions, test, cases, otherwise, parts)
+        step = Step(decisions, int(test), cases, otherwise, parts)
         return self._numbers.setdefault(step, len(self._numbers))
 
     def branch(self, tests: Sequence[int], cases: Mapping[tuple[int, ...], int]) -> int:
@@ -204,6 +211,11 @@ class PolicyBuilder:
             new = {old: number for number, old in enumerate(sorted(reached))} | {NONE: NONE}
             steps = [_renumbered(steps[old], new) for old in sorted(reached)]
         return Policy(self._variables, tuple(steps), complete)
+
+
+def _plain(pairs: Iterable[tuple[int, int]]) -> tuple[tuple[int, int], ...]:
+    """With Python's integers for NumPy's."""
+    return tuple((int(a), int(b)) for a, b in pairs)
 
 
 def _renumbered(step: Step, new: Mapping[int, int]) -> Step:
