@@ -1,0 +1,214 @@
+"""A staged model on the engine, with a variable for each decision at each node of its tree."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from oddsmith.engine.builder import Builder
+from oddsmith.engine.domains import maximum, minimum, next_value, size
+from oddsmith.engine.jit import kernel
+from oddsmith.engine.search import Search, advance, choose, improve, new_search, slices, upper_bound
+from oddsmith.engine.store import NONE
+from oddsmith.engine.structs import Struct
+from oddsmith.model.arrays import Ints
+from oddsmith.model.control import Control
+from oddsmith.model.options import Options
+from oddsmith.model.policy import Policy, tree_policy
+from oddsmith.model.result import Outcome
+from oddsmith.model.staged import StagedModel
+from oddsmith.model.terms import Term, linear_form, post_order, scope
+from oddsmith.model.tree_size import tree_refusal
+from oddsmith.propagators.chance import post_chance
+from oddsmith.propagators.expected_value import Paths, post_expected_value
+from oddsmith.propagators.expression import Network, constants, declare, is_wide
+from oddsmith.scsp.tree import NO_ADVERSARY, Draws, Tree, gain, hard_conditions, path_count
+
+MAX_VARIABLES = 200_000
+MAX_WORDS = 100_000_000  # 800 MB
+# Memory for one term on one path: with propagators of its own, and as bounds or a value.
+_POSTED_WORDS, _LISTED_WORDS = 40, 3
+
+
+def size_refusal(model: StagedModel, algorithm: int) -> str | None:
+    """Why the model cannot be laid out as a tree, if so."""
+    if model.has_adversary:
+        return NO_ADVERSARY
+    reason = tree_refusal(model, MAX_VARIABLES, per_scenario=0)
+    if reason is None and sum(_words(Tree(model), algorithm)) > MAX_WORDS:
+        return tree_refusal(model, 0)
+    return reason
+
+
+def _words(tree: Tree, algorithm: int) -> Iterator[int]:
+    model = tree.model
+    for draws, group in tree.grouped(hard_conditions(model)).items():
+        yield path_count(draws) * len(post_order(group)) * _POSTED_WORDS
+    for constraint in model.constraints:
+        if 0 < constraint.probability < 1:
+            variables = [model.variables[x] for x in scope(constraint.condition)]
+            counted = [x for x in variables if x.kind == "decide" and not is_wide(x.domain)]
+            spans = [x.domain[-1] - x.domain[0] + 1 for x in counted]
+            yield sum(
+                2 * span * tree.widths[x.stage] for x, span in zip(counted, spans, strict=True)
+            )
+            words = _LISTED_WORDS * (len(variables) + 2) + (
+                sum(spans) // 4 if algorithm == 3 else 0
+            )
+            yield path_count(tree.draws(constraint.condition)) * words
+    for term in [e.term for e in model.expectations] + (
+        [gain(model)[0]] if model.objective else []
+    ):
+        for draws, part in tree.parts(term).items():
+            yield path_count(draws) * len(post_order([part])) * _LISTED_WORDS
+
+
+class TreeModel:
+    """Post anything more on `builder`, then call `solve`."""
+
+    def __init__(
+        self,
+        model: StagedModel,
+        options: Options,
+        algorithm: int,
+        fixed: Mapping[int, int] | None = None,
+    ) -> None:
+        """`fixed` gives some decisions, by index, their value."""
+        self.model, self.tree, self.builder = model, Tree(model), Builder()
+        self.domains = {x.index: x.domain for x in model.variables if x.kind == "decide"}
+        self.domains |= {x: (value,) for x, value in (fixed or {}).items()}
+        self.nodes = {
+            x: declare(self.builder, domain, self.tree.widths[model.variables[x].stage])
+            for x, domain in self.domains.items()
+        }
+        # The value that search tries first.
+        self.preferred = {x: domain[0] for x, domain in self.domains.items()}
+        bounds = options.alldifferent == "bounds"
+        for draws, group in self.tree.grouped(hard_conditions(model)).items():
+            self._reformulate(group, draws, bounds)
+        for constraint in model.constraints:
+            if 0 < constraint.probability < 1:
+                term = constraint.condition
+                least = max(self.tree.grid(term).least(constraint.probability), 1e-300)
+                paths = self._paths(self.tree.draws(term), term)
+                post_chance(
+                    self.builder, term, least, paths, self.domains, algorithm, bounds=bounds
+                )
+        for expectation in model.expectations:
+            term = expectation.term
+            self._expected(term, self.tree.grid(term).least(expectation.at_least))
+        self.objective, self.factor = NONE, 1.0
+        if model.objective:
+            term, self.factor = gain(model)
+            self.objective = self._expected(term, -math.inf)
+            self.preferred |= {
+                x: self.domains[x][-1] for x in _rewarded(term) & self.domains.keys()
+            }
+
+    def _paths(self, draws: Draws, *terms: Term) -> Paths:
+        probability, columns = self.tree.paths(draws, scope(*terms))
+        decided = {x: self.nodes[x][columns.pop(x)] for x in list(columns) if x in self.nodes}
+        return Paths(probability, decided, columns)
+
+    def _reformulate(self, conditions: list[Term], draws: Draws, bounds: bool) -> None:
+        """With probability 1, a chance constraint is its deterministic version on every path."""
+        paths, rows = self._paths(draws, *conditions), path_count(draws)
+        columns = {x: constants(self.builder, seen, rows) for x, seen in paths.observed.items()}
+        network = Network(self.builder, {**columns, **paths.decided}, rows, bounds=bounds)
+        for condition in conditions:
+            network.require(condition)
+
+    def _expected(self, term: Term, least: float) -> int:
+        total = self.builder.real(least)
+        parts = ((part, self._paths(draws, part)) for draws, part in self.tree.parts(term).items())
+        post_expected_value(self.builder, parts, total)
+        return total
+
+    def solve(self, control: Control, start: Outcome | None = None) -> Outcome:
+        """Search until done or told to stop. `start` may hold a policy to improve on."""
+        search = self._search()
+        policy = start.policy if start else None
+        if start and start.objective is not None:
+            improve(search, start.objective / self.factor)
+        outcome = start or Outcome("unknown")
+        for work in slices(control):
+            advance(search, work)
+            if search.found:
+                policy = self._policy(search.solutions[search.found - 1])
+            stats = {"nodes": search.nodes, "failures": search.failures}
+            stats |= {"tree_variables": len(search.reported)}
+            outcome = replace(self._outcome(search, policy), stats=stats)
+            if search.done or (policy and self.objective == NONE):
+                break
+            control.offer(outcome)
+            control.progress(f"{search.nodes:,} nodes")
+        return outcome
+
+    def _search(self) -> Search:
+        mentioned = [x for x in scope(*self.model.terms()) if x in self.nodes]
+        widths = [len(self.nodes[x]) for x in mentioned]
+        order = Order(
+            variable=np.concatenate([[], *(self.nodes[x] for x in mentioned)]),
+            stage=np.repeat([self.model.variables[x].stage for x in mentioned], widths),
+            preferred=np.repeat([self.preferred[x] for x in mentioned], widths),
+        )
+        depth = sum(len(self.nodes[x]) * (64 if is_wide(self.domains[x]) else 1) for x in mentioned)
+        reported = np.concatenate([[], *self.nodes.values()])
+        batch = 1 if self.objective == NONE else 1 + min(1024, 2**20 // (len(reported) + 1))
+        store = self.builder.build(max_depth=depth + 1)
+        return new_search(store, smallest_domain, order, reported, self.objective, batch)
+
+    def _policy(self, solution: Ints) -> Policy:
+        ends = np.cumsum([len(nodes) for nodes in self.nodes.values()], dtype=np.int64)
+        values = dict(zip(self.nodes, np.split(solution, ends), strict=False))
+        stages = self.model.stages
+        return tree_policy(self.model, lambda k, n: (values[x.index][n] for x in stages[k].decide))
+
+    def _outcome(self, search: Search, policy: Policy | None) -> Outcome:
+        if policy is None and search.done:
+            return Outcome("infeasible")
+        if self.objective == NONE:
+            return Outcome("feasible" if policy else "unknown", policy=policy)
+        bound = self.factor * upper_bound(search) if upper_bound(search) < math.inf else None
+        if policy is None:
+            return Outcome("unknown", bound=bound)
+        value = self.factor * search.best
+        return Outcome("optimal" if search.done else "feasible", value, bound, policy=policy)
+
+
+def _rewarded(term: Term) -> set[int]:
+    """The variables that a term plainly rises with."""
+    rising = set()
+    for part, weight in linear_form((1, term))[0].items():
+        if weight > 0 and (part.op == "var" or (part.op in ("mul", "min") and part.low >= 0)):
+            rising |= {arg.value for arg in (part, *part.args) if arg.op == "var"}
+    return rising
+
+
+class Order(Struct):
+    variable: Ints  # stage by stage
+    stage: Ints
+    preferred: Ints
+
+
+@kernel
+def smallest_domain(search: Search, order: Order, _: int) -> bool:
+    """Branch on the smallest domain of the earliest stage that has a choice left."""
+    store, best, least = search.store, NONE, 0
+    for index, x in enumerate(order.variable):
+        if best != NONE and (least == 2 or order.stage[index] != order.stage[best]):
+            break
+        if size(store, x) > 1 and (best == NONE or size(store, x) < least):
+            best, least = index, size(store, x)
+    if best == NONE:
+        return False
+    x = order.variable[best]
+    low, high = minimum(store, x), maximum(store, x)
+    value = next_value(store, x, min(order.preferred[best], high) - 1)
+    if store.bitset[x] != NONE:
+        return choose(search, x, value, value)
+    middle = low + (high - low) // 2
+    return (
+        choose(search, x, low, middle) if value <= middle else choose(search, x, middle + 1, high)
+    )
