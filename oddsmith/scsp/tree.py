@@ -48,9 +48,10 @@ class Grid(NamedTuple):
         reachable = math.ceil(limit * self.denominator) / self.denominator
         return reachable - self.margin(reachable)
 
-    def above(self, value: float) -> float:
-        """The number to compare with, so that only values better than this one are accepted."""
-        return value + max(1 / self.denominator - self.margin(value), self.margin(value))
+    @property
+    def step(self) -> float:
+        """What a better value adds at least, with room for rounding."""
+        return max(1 / self.denominator - self.margin(self.magnitude), self.margin(0))
 
 
 class Tree:

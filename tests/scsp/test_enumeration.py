@@ -19,3 +19,13 @@ def check(model, solver, **settings):
 def test_chance_constraints(seed):
     model = random_model(seed)
     check(model, f"chance-{1 + seed % 3}", alldifferent=("gac", "bounds")[seed % 2])
+
+
+@pytest.mark.parametrize("seed", range(200, 350))
+def test_lagrangian(seed):
+    check(random_model(seed), "lagrangian")
+
+
+@pytest.mark.parametrize("seed", range(400, 500))
+def test_cost_filter(seed):
+    check(random_model(seed, objective=1), "cost-filter")
