@@ -1,0 +1,47 @@
+"""The back ends `cp-decomposition` and `cp-decomposition-gac` (Latour, section 6.2)."""
+
+from functools import partial
+
+from oddsmith.engine.builder import Builder
+from oddsmith.exact.cp import solve_on_engine
+from oddsmith.model.control import Control
+from oddsmith.model.decomposition import MAX_NODES, conditions, decompose, is_too_large
+from oddsmith.model.diagram import TRUE
+from oddsmith.model.options import Options
+from oddsmith.model.problem import Expectation, Problem
+from oddsmith.model.result import Outcome
+from oddsmith.propagators.node_value import post_node_values
+from oddsmith.propagators.real_sum import post_implied_sum, post_quotient, post_real_sum
+from oddsmith.propagators.sweep import Stochastic
+
+GAC = "cp-decomposition-gac"
+
+
+def refusal(problem: Problem, options: Options) -> str | None:
+    diagram = problem.diagram
+    for quantity in [problem.objective, *(limit.quantity for limit in problem.limits)]:
+        if isinstance(quantity, Expectation):
+            if is_too_large(
+                diagram, conditions(diagram, quantity) if options.solver == GAC else []
+            ):
+                return f"the decomposition would have more than {MAX_NODES:,} real variables"
+    return None
+
+
+def post_decomposition(builder: Builder, constraint: Stochastic, gac: bool = False) -> None:
+    """A constraint for each node. With `gac`, also a copy of the diagram for each decision."""
+    diagram, roots, utilities, total, evidence = constraint
+    wanted = conditions(diagram, constraint.quantity) if gac else []
+    system = decompose(diagram, roots, wanted)
+    value = post_node_values(builder, diagram, system)
+    if evidence != TRUE:
+        total = builder.real()
+        post_quotient(builder, constraint.total, total, value[evidence])
+    post_real_sum(builder, value[roots], utilities, total)
+    for condition, copied in zip(wanted, system.copied_roots, strict=True):
+        post_implied_sum(builder, condition, value[copied], utilities, total)
+
+
+def solve(problem: Problem, options: Options, control: Control) -> Outcome:
+    post = partial(post_decomposition, gac=options.solver == GAC)
+    return solve_on_engine(problem, options, control, post)
