@@ -49,7 +49,7 @@ def maximize(query: Query) -> Answer:
         TimeLimit=query.control.remaining(),
         Cutoff=query.cutoff,
         MIPGap=0.0,
-        MIPGapAbs=query.gap,
+        MIPGapAbs=0.0,
         FeasibilityTol=FEASIBILITY,
         IntFeasTol=FEASIBILITY,
     )

@@ -16,6 +16,25 @@ _Status = highspy.HighsModelStatus
 _BOUNDED = _Status.kOptimal, _Status.kTimeLimit, _Status.kInterrupt
 _EMPTY = _Status.kInfeasible, _Status.kUnboundedOrInfeasible, _Status.kObjectiveBound
 
+# Cuts at nodes and strong branching cost more on these models than the nodes that they save.
+_BRANCHING = {
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+}
+# With a good plan in hand, the work is in the proof.
+_NO_HEURISTICS = {
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
+
+
+def size_limit() -> float:
+    return math.inf
+
 
 def maximize(query: Query) -> Answer:
     decisions = query.model.one
@@ -26,10 +45,11 @@ def maximize(query: Query) -> Answer:
         time_limit=query.control.remaining(),
         objective_bound=-query.cutoff,
         mip_rel_gap=0.0,
-        mip_abs_gap=query.gap,
+        mip_abs_gap=0.0,
         mip_feasibility_tolerance=FEASIBILITY,
         primal_feasibility_tolerance=FEASIBILITY,
-        **EXTRA(query),
+        **_BRANCHING,
+        **(_NO_HEURISTICS if math.isfinite(query.cutoff) else {}),
     )
 
     def report(values: Any) -> None:
@@ -49,10 +69,6 @@ def maximize(query: Query) -> Answer:
     if status in _BOUNDED:
         return Answer(-info.mip_dual_bound, nodes)
     return Answer(-math.inf if status in _EMPTY else math.inf, nodes)
-
-
-def EXTRA(query):
-    return {}
 
 
 def relaxation(model: SparseModel, control: Control) -> Callable[[Floats, Floats], Relaxed]:

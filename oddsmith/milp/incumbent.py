@@ -78,7 +78,9 @@ class Incumbent:
             self.bound = gain.level + excess
             self.control.offer(self.outcome())
 
-    def best_case(self, ranges: Range, lower: Floats | float = 0, upper: Floats | float = 1) -> float:
+    def best_case(
+        self, ranges: Range, lower: Floats | float = 0, upper: Floats | float = 1
+    ) -> float:
         """A bound on the score from the nodes' ranges and the decisions' bounds; -inf if a limit
         cannot hold. It is weak, but has the relative precision that a linear program lacks."""
         if ranges.most[self.problem.diagram.evidence] <= 0:

@@ -1,6 +1,6 @@
 """What the back end asks of a MIP solver, and the model that it may safely be given."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
@@ -22,7 +22,6 @@ class Query:
 
     model: SparseModel
     cutoff: float
-    gap: float  # stop once the best solution is this close to the bound
     threads: int
     control: Control
     on_plan: Callable[[Flags], None]
@@ -43,6 +42,9 @@ class Relaxed(NamedTuple):
 
 class Solver(Protocol):
     """The module of a MIP solver."""
+
+    def size_limit(self) -> float:
+        """The most variables, and the most constraints, that it takes."""
 
     def maximize(self, query: Query) -> Answer: ...
 
@@ -70,13 +72,15 @@ def loosened(model: SparseModel, thresholds: slice) -> SparseModel:
     )
 
 
-def without(model: SparseModel, plan: Flags, columns: Flags) -> SparseModel:
-    """The model with a row that cuts off the plans that agree with `plan` in these columns."""
+def without(model: SparseModel, plans: Sequence[Flags], columns: Flags) -> SparseModel:
+    """The model with a row for each plan, which cuts off all that agree with it in `columns`."""
+    true = np.array(plans, np.bool_).reshape(-1, len(columns))[:, columns]
+    count, width = true.shape
     return replace(
         model,
-        start=np.append(model.start, model.start[-1] + columns.sum()),
-        column=np.append(model.column, np.flatnonzero(columns)),
-        value=np.append(model.value, np.where(plan[columns], -1.0, 1.0)),
-        row_lower=np.append(model.row_lower, 1 - plan[columns].sum()),
-        row_upper=np.append(model.row_upper, np.inf),
+        start=np.append(model.start, model.start[-1] + width * np.arange(1, count + 1)),
+        column=np.append(model.column, np.tile(np.flatnonzero(columns), count)),
+        value=np.append(model.value, np.where(true, -1.0, 1.0)),
+        row_lower=np.append(model.row_lower, 1 - true.sum(axis=1)),
+        row_upper=np.append(model.row_upper, np.full(count, np.inf)),
     )
