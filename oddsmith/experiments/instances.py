@@ -86,9 +86,8 @@ def _matching(patterns: Iterable[str], data: Path) -> list[tuple[str, Path]]:
             n for n in glob.glob(pattern, root_dir=data, recursive=True) if (data / n).is_file()
         ]
         if not names:
-            raise InputError(
-                f"no file matches {pattern!r} in {data}; name the folder with --data, or see `oddsmith dataset fetch`"
-            )
+            hint = "name the folder with --data, or see `oddsmith dataset fetch`"
+            raise InputError(f"no file matches {pattern!r} in {data}; {hint}")
         found |= {name: absolute(data / name) for name in sorted(names)}
     return list(found.items())
 

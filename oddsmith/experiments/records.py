@@ -3,7 +3,7 @@
 import json
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -51,7 +51,7 @@ class Plan:
     name: str
     description: str
     timing: str
-    baseline: str
+    compare: Sequence[Sequence[str]] = ()  # pairs of a baseline and a rival
     runs: list[str]  # their keys
     known: dict[str, dict[str, Any]]  # for each problem, the status and objective to expect
 

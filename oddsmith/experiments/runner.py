@@ -49,8 +49,9 @@ def run_experiment(
     """Run the grid of `spec`, skipping what the folder `output` already holds.
 
     Instance files are looked up in `data`, by default the spec's folder, or for a ready spec
-    the folder of fetched sets. After `minutes` the runs in progress are dropped. A run must match each pattern in `only` by its set, instance or
-    configuration. `retry` repeats the runs that ended in an error or a crash.
+    the folder of fetched sets. After `minutes` the runs in progress are dropped. A run must match
+    each pattern in `only` by its set, instance or configuration. `retry` repeats the runs that
+    were refused, or that ended in an error, a fault or a crash.
     """
     deadline = time.monotonic() + (math.inf if minutes is None else 60 * minutes)
     limits = {"time_limit": time_limit, "memory_limit": memory_limit}
@@ -100,7 +101,7 @@ def _plan(spec: Spec, runs: list[Run]) -> Plan:
         name=spec.name,
         description=spec.description,
         timing=spec.timing,
-        baseline=spec.baseline,
+        compare=spec.compare,
         runs=[run.key for run in runs],
         known={run.problem: asdict(run.known) for run in runs if run.known.status},
     )

@@ -32,6 +32,7 @@ _TOP = _SHARED | {
     "compile_limit": _NUMBER,
     "repeats": int,
     "baseline": str,
+    "compare": list,
     "instances": list,
     "configuration": list,
 }
@@ -86,7 +87,7 @@ class Spec:
     timing: str
     compile_limit: float
     repeats: int
-    baseline: str
+    compare: tuple[tuple[str, str], ...]  # pairs of a baseline and a rival
     sets: tuple[InstanceSet, ...]
     configurations: tuple[Configuration, ...]
 
@@ -127,7 +128,7 @@ def _spec(top: Settings, path: Path, overrides: Mapping[str, float]) -> Spec:
     if not sets:
         raise InputError("the spec has no [[instances]]")
     configurations = [c for table in top.get("configuration", [{}]) for c in _configurations(table)]
-    _check_names(sets, configurations, top.get("baseline"))
+    _check_names(sets, configurations)
     return Spec(
         path=path,
         name=top.get("name", path.stem),
@@ -135,7 +136,7 @@ def _spec(top: Settings, path: Path, overrides: Mapping[str, float]) -> Spec:
         timing=top.get("timing", "all"),
         compile_limit=top.get("compile_limit", 60),
         repeats=top.get("repeats", 1),
-        baseline=top.get("baseline", configurations[0].name),
+        compare=_comparisons(top, configurations),
         sets=tuple(sets),
         configurations=tuple(configurations),
     )
@@ -197,9 +198,7 @@ def _word(name: str, value: Any) -> str:
     return name if value is True else describe({name: value})
 
 
-def _check_names(
-    sets: list[InstanceSet], configurations: list[Configuration], baseline: str | None
-) -> None:
+def _check_names(sets: list[InstanceSet], configurations: list[Configuration]) -> None:
     set_names = [found.name for found in sets]
     if not configurations:
         raise InputError("the spec has no configuration")
@@ -211,9 +210,18 @@ def _check_names(
             raise InputError(f"two configurations are named {max(used, key=used.count)!r}")
     if unknown := {name for c in configurations for name in c.sets} - set(set_names):
         raise InputError(f"no set of instances is named {min(unknown)!r}")
-    names = [configuration.name for configuration in configurations]
-    if baseline not in (None, *names):
-        raise InputError(f"the baseline {baseline!r} is none of: {', '.join(names)}")
+
+
+def _comparisons(top: Settings, configurations: list[Configuration]) -> tuple[tuple[str, str], ...]:
+    names = list(dict.fromkeys(configuration.name for configuration in configurations))
+    baseline = top.get("baseline", names[0])
+    pairs = top.get("compare", [[baseline, name] for name in names if name != baseline])
+    if not all(isinstance(pair, list) and len(pair) == 2 for pair in pairs):
+        raise InputError('compare takes pairs of configurations, such as [["auto", "highs"]]')
+    for name in (baseline, *(name for pair in pairs for name in pair)):
+        if name not in names:
+            raise InputError(f"the configuration {name!r} is none of: {', '.join(names)}")
+    return tuple(map(tuple, pairs))
 
 
 def _check(table: Any, kinds: Mapping[str, Any], place: str) -> None:

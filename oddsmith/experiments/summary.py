@@ -5,13 +5,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from statistics import fmean, median
+from statistics import fmean, geometric_mean, median
 from typing import Any
 
 from oddsmith.experiments.agreement import disagreements
 from oddsmith.experiments.records import RECORD_FORMAT, Plan, Record, read_plan, read_records
 
 PENALTY = 10
+SHORTEST = 1e-4  # seconds; shorter times count as this in ratios and plots
 
 HEADER = (
     "set",
@@ -24,7 +25,20 @@ HEADER = (
     "peak MB",
     "unsolved",
 )
-KEYS = tuple(name.lower().replace(" ", "_") for name in HEADER)
+COMPARISON_HEADER = (
+    "set",
+    "configuration",
+    "against",
+    "both solved",
+    "faster on",
+    "time ratio",
+    "node ratio",
+)
+
+
+def keys(header: Sequence[str]) -> list[str]:
+    """The names of columns, for programs to read."""
+    return [name.lower().replace(" ", "_") for name in header]
 
 
 def penalised(record: Record) -> float:
@@ -63,6 +77,35 @@ class Score:
             max(times, default=None),
             round(max(record.peak_mb for record in records)),
             ", ".join(f"{count} {ending}" for ending, count in endings.most_common()),
+        )
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Two configurations on one set."""
+
+    baseline: Score
+    rival: Score
+
+    @property
+    def pairs(self) -> list[tuple[Record, Record]]:
+        rivals = self.rival.cases
+        return [(r, rivals[case]) for case, r in self.baseline.cases.items() if case in rivals]
+
+    def row(self) -> tuple[object, ...]:
+        """The cells under `COMPARISON_HEADER`. A ratio is the rival's figure over the baseline's."""
+        both = [(a, b) for a, b in self.pairs if a.solved and b.solved]
+        times = [max(b.seconds, SHORTEST) / max(a.seconds, SHORTEST) for a, b in both]
+        counts = ((a.stats.get("nodes"), b.stats.get("nodes")) for a, b in both)
+        nodes = [b / a for a, b in counts if a and b]
+        return (
+            self.rival.set,
+            self.rival.configuration,
+            self.baseline.configuration,
+            len(both),
+            sum(penalised(b) < penalised(a) for a, b in self.pairs),
+            geometric_mean(times) if times else None,
+            geometric_mean(nodes) if nodes else None,
         )
 
 
@@ -108,9 +151,22 @@ class Experiment:
             for names, cases in groups.items()
         ]
 
+    @cached_property
+    def comparisons(self) -> list[Comparison]:
+        scores = {(score.set, score.configuration): score for score in self.scores}
+        found = (
+            Comparison(scores[name, baseline], scores[name, rival])
+            for name in dict.fromkeys(score.set for score in self.scores)
+            for baseline, rival in self.plan.compare
+            if (name, baseline) in scores and (name, rival) in scores
+        )
+        return [comparison for comparison in found if comparison.pairs]
+
     def summary(self) -> str:
         """The scores as a plain table, and whatever casts doubt on them."""
         lines = _aligned([HEADER, *(score.row() for score in self.scores)])
+        if self.comparisons:
+            lines += ["", *_aligned([COMPARISON_HEADER, *(c.row() for c in self.comparisons)])]
         if self.unfinished:
             lines.append(f"\n{self.unfinished} of {len(self.plan.runs)} runs are unfinished.")
         if self.checked and not self.failures:
@@ -122,7 +178,8 @@ class Experiment:
         return {
             "format": RECORD_FORMAT,
             "folder": str(self.folder),
-            "scores": [dict(zip(KEYS, score.row(), strict=True)) for score in self.scores],
+            "scores": _objects(HEADER, self.scores),
+            "comparisons": _objects(COMPARISON_HEADER, self.comparisons),
             "unfinished": self.unfinished,
             "failures": self.failures,
         }
@@ -131,8 +188,15 @@ class Experiment:
         """A plain table with a row for each run."""
         header = ("case", "configuration", "ending", "seconds", "nodes", "peak MB", "objective")
         rows = [
-            (r.case, r.configuration, r.ending, r.seconds, r.stats.get("nodes"), round(r.peak_mb))
-            + ("" if r.objective is None else f"{r.objective:.10g}",)
+            (
+                r.case,
+                r.configuration,
+                r.ending,
+                r.seconds,
+                r.stats.get("nodes"),
+                round(r.peak_mb),
+                "" if r.objective is None else f"{r.objective:.10g}",
+            )
             for r in self.records
         ]
         return "\n".join(_aligned([header, *rows]))
@@ -150,6 +214,10 @@ def shown(cell: object) -> str:
     if isinstance(cell, float):
         return f"{cell:.0f}" if cell >= 100 else f"{cell:.3g}"
     return "" if cell is None else str(cell)
+
+
+def _objects(header: Sequence[str], rows: Iterable[Score | Comparison]) -> list[dict[str, Any]]:
+    return [dict(zip(keys(header), each.row(), strict=True)) for each in rows]
 
 
 def _median(repeats: list[Record]) -> Record:
