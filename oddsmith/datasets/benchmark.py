@@ -29,7 +29,7 @@ class Benchmark:
         if isinstance(self.source, Program):
             write_text(path, self.source.text)
         else:
-            from oddsmith.formats.staged_toml import write_model
+            from oddsmith.formats.staged_writer import write_model
 
             write_model(self.source, path)
         if self.transactions is None:

@@ -4,6 +4,7 @@ import random
 from collections.abc import Callable
 from fractions import Fraction
 from pathlib import Path
+from textwrap import fill
 from typing import Any
 
 import networkx as nx
@@ -19,25 +20,23 @@ from oddsmith.networks.network import Network
 
 MAX_TRANSACTIONS = 10_000
 
-_SHARED = """
-
-    graph is power-grid, small-world, scale-free or random, with so many vertices and that mean
-    degree; or a real one that networkx ships: karate, florentine, davis or les-miserables. file
-    names a table of edges to use instead. community=N cuts out the Nth largest Louvain
-    community, from 0, of at most `size` vertices.
-    """
-_BUDGET = "The first line holds the budget k, by default half of the decisions."
+_GRAPHS = """\
+`graph` is power-grid, small-world, scale-free or random, with so many `vertices` and that
+mean `degree`; or a real one that networkx ships: karate, florentine, davis, les-miserables.
+`file` names a table of edges to use instead. `community=N` cuts out the Nth largest Louvain
+community, counted from 0, of at most `size` vertices."""
+_BUDGET = "The first line holds the budget `k`, by default half of the decisions."
 
 
 def _documented(*notes: str) -> Callable[[Any], Any]:
     def extend(function: Any) -> Any:
-        function.__doc__ = f"{function.__doc__}{' '.join([_SHARED.rstrip(), *notes])}"
+        function.__doc__ = "\n\n".join([function.__doc__, _GRAPHS, fill(" ".join(notes), 90)])
         return function
 
     return extend
 
 
-@_documented(_BUDGET, "targets is a number of random vertices, by default all.")
+@_documented(_BUDGET, "`targets` is a number of random vertices, by default all.")
 def influence(
     *,
     graph: str = "small-world",
@@ -57,7 +56,7 @@ def influence(
     return _budgeted(_influence(base, probability, accept, targets, random.Random(seed)), k)
 
 
-@_documented(_BUDGET, "sources and targets are numbers of random vertices.")
+@_documented(_BUDGET, "`sources` and `targets` are numbers of random vertices.")
 def reliability(
     *,
     graph: str = "power-grid",
@@ -87,7 +86,7 @@ def reliability(
     return _budgeted(programs.reliability_problem(network, supplying, dict.fromkeys(asked, 1.0)), k)
 
 
-@_documented(_BUDGET, "pairs is a number of random pairs at most three edges apart.")
+@_documented(_BUDGET, "`pairs` is a number of random pairs at most three edges apart.")
 def sparsify(
     *,
     graph: str = "scale-free",

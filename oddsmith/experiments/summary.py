@@ -93,7 +93,7 @@ class Comparison:
         return [(r, rivals[case]) for case, r in self.baseline.cases.items() if case in rivals]
 
     def row(self) -> tuple[object, ...]:
-        """The cells under `COMPARISON_HEADER`. A ratio is the rival's figure over the baseline's."""
+        """The cells under `COMPARISON_HEADER`. Ratios are the rival over the baseline."""
         both = [(a, b) for a, b in self.pairs if a.solved and b.solved]
         times = [max(b.seconds, SHORTEST) / max(a.seconds, SHORTEST) for a, b in both]
         counts = ((a.stats.get("nodes"), b.stats.get("nodes")) for a, b in both)
