@@ -1,0 +1,17 @@
+"""The `scenario` back end: the deterministic equivalent, solved by CP-SAT."""
+
+from oddsmith.model.control import Control
+from oddsmith.model.options import Options
+from oddsmith.model.result import Outcome
+from oddsmith.model.staged import StagedModel
+from oddsmith.scsp.scenario.size import size_refusal
+
+
+def refusal(model: StagedModel, options: Options) -> str | None:
+    return size_refusal(model)
+
+
+def solve(model: StagedModel, options: Options, control: Control) -> Outcome:
+    from oddsmith.scsp.scenario.solving import solve_equivalent
+
+    return solve_equivalent(model, options, control)
