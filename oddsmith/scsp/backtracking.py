@@ -1,7 +1,6 @@
 """`scsp-bt`, `scsp-fc` and `scsp-mac`: search over policies (Balafoutis and Stergiou, 2006)."""
 
 import math
-from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -12,15 +11,22 @@ from oddsmith.engine.search import slices
 from oddsmith.engine.store import NONE
 from oddsmith.model.control import Control
 from oddsmith.model.options import Options
-from oddsmith.model.policy import Policy, PolicyBuilder
+from oddsmith.model.policy import PolicyBuilder
 from oddsmith.model.result import Outcome
 from oddsmith.model.staged import StagedModel
 from oddsmith.model.term_pool import TermPool
 from oddsmith.model.terms import Term, conjuncts
 from oddsmith.propagators.revise import revise
+from oddsmith.scsp.goals import (
+    NO_ADVERSARY,
+    answer,
+    gain,
+    hard_conditions,
+    limits,
+)
 from oddsmith.scsp.levels import Level, best_policy, by_level, new_arcs, order_of_play, width
 from oddsmith.scsp.policy_search import FAILED, PolicySearch, advance
-from oddsmith.scsp.tree import NO_ADVERSARY, Tree, gain, hard_conditions, limits
+from oddsmith.scsp.tree import Tree
 
 MAX_VALUES = 2**16  # of one decision or distribution
 MAX_RECORD = 2**21  # numbers in a policy; past that, only its first stage is kept
@@ -54,8 +60,12 @@ def solve(model: StagedModel, options: Options, control: Control) -> Outcome:
         advance(search, work)
         if search.best > best:
             best, policy = search.best, best_policy(model, order, search)
-        outcome = replace(_outcome(model, goal, search, policy), stats={"nodes": search.nodes})
-        if search.level == NONE:
+        done = search.level == NONE
+        if done and policy is None and goal.soft and goal.limit is None:
+            builder = PolicyBuilder(model)  # nothing can be satisfied, so any policy is as good
+            best, policy = 0.0, builder.build(builder.step())
+        outcome = answer(model, policy, best, math.inf, done, nodes=search.nodes)
+        if done:
             break
         control.offer(outcome)
         control.progress(f"{search.nodes:,} nodes")
@@ -66,7 +76,7 @@ def _goal(model: StagedModel) -> _Goal:
     hard, wanted = hard_conditions(model), limits(model)
     term, limit = wanted[0] if wanted else (TermPool().const(0), None)
     if model.objective:
-        term = gain(model)[0]
+        term = gain(model)
     if not hard and term.is_boolean and term.op != "const" and (limit is None or limit > 0):
         return _Goal(list(conjuncts(term)), True, term, limit)
     return _Goal(hard, False, term, limit)
@@ -117,19 +127,3 @@ def _new_search(tree: Tree, goal: _Goal, order: list[Level], options: Options) -
         best_choices=np.zeros(count, np.int64),
         best_record=np.empty(MAX_RECORD, np.int64),
     )
-
-
-def _outcome(
-    model: StagedModel, goal: _Goal, search: PolicySearch, policy: Policy | None
-) -> Outcome:
-    done, value = search.level == NONE, search.best
-    if policy is None and done and goal.soft and goal.limit is None:
-        builder = PolicyBuilder(model)  # nothing can be satisfied, so any policy is as good
-        policy, value = builder.build(builder.step()), 0.0
-    if policy is None:
-        return Outcome("infeasible" if done else "unknown")
-    if model.objective is None:
-        return Outcome("feasible", policy=policy)
-    factor = gain(model)[1]
-    bound = factor * (value if done else goal.term.high)
-    return Outcome("optimal" if done else "feasible", factor * value, bound, policy=policy)

@@ -12,8 +12,10 @@ from oddsmith.model.staged import StagedModel
 from oddsmith.propagators.dantzig import post_dantzig
 from oddsmith.propagators.expression import Network
 from oddsmith.propagators.scaled_bound import post_scaled_bound
+from oddsmith.scsp.goals import (
+    gain,
+)
 from oddsmith.scsp.mean_value import jensen_applies, mean_model
-from oddsmith.scsp.tree import gain
 from oddsmith.scsp.tree_model import TreeModel, size_refusal
 
 _ALGORITHM = 2  # for chance constraints
@@ -63,7 +65,7 @@ def _bounded(
         return tree, "intervals"
     assert model.objective is not None and mean.objective is not None
     # The engine maximises the model's term as it is, with no denominator.
-    term, scale = gain(mean)[0], mean.objective.denominator / model.objective.denominator
+    term, scale = gain(mean), mean.objective.denominator / model.objective.denominator
     variables = np.array([nodes[0] for nodes in tree.nodes.values()], np.int64)
     if post_dantzig(tree.builder, term, scale, variables, tree.objective):
         return tree, "dantzig"

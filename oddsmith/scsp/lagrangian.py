@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -20,8 +19,16 @@ from oddsmith.model.tree_size import tree_refusal
 from oddsmith.propagators.best_response import new_unfolding
 from oddsmith.propagators.lagrangian import Lagrangian, most_mixed, propagate_lagrangian
 from oddsmith.propagators.matrix_game import new_game
+from oddsmith.scsp.goals import (
+    NO_ADVERSARY,
+    answer,
+    expected_terms,
+    gain,
+    hard_conditions,
+    limits,
+)
 from oddsmith.scsp.payoffs import Payoffs
-from oddsmith.scsp.tree import NO_ADVERSARY, Tree, gain, hard_conditions, limits
+from oddsmith.scsp.tree import Tree
 
 MAX_NODES = 50_000
 MAX_CELLS = 50_000_000  # in the table of payoffs, and again on the way to it
@@ -37,7 +44,7 @@ def refusal(model: StagedModel, options: Options) -> str | None:
         return NO_ADVERSARY
     if reason := tree_refusal(model, MAX_NODES, per_scenario=0):
         return reason
-    terms = [term for term, _ in limits(model)] + ([gain(model)[0]] if model.objective else [])
+    terms = expected_terms(model)
     if len(terms) > MAX_CRITERIA:
         return f"it has more than {MAX_CRITERIA} chance and expected-value constraints"
     payoffs = Payoffs(Tree(model))
@@ -47,7 +54,7 @@ def refusal(model: StagedModel, options: Options) -> str | None:
         or payoffs.rank > _MAX_RANK
         or payoffs.cells(parts + hard_conditions(model)) > MAX_CELLS
     ):
-        return f"a table of all decisions and observations would pass {MAX_CELLS:,} cells"
+        return f"a table of all decisions and observations would pass {MAX_CELLS:,} cells (and-or needs none)"
     return None
 
 
@@ -64,7 +71,7 @@ def solve(model: StagedModel, options: Options, control: Control) -> Outcome:
         if state.solutions > solutions:
             policy, solutions = _policy(model, state), state.solutions
         stats = {"nodes": search.nodes, "responses": state.responses}
-        outcome = replace(_outcome(model, state, policy, search.done), stats=stats)
+        outcome = answer(model, policy, state.best, state.bound, search.done, **stats)
         if search.done or (policy and not state.optimizing):
             break
         control.offer(outcome)
@@ -83,7 +90,7 @@ def _relaxation(model: StagedModel) -> Lagrangian:
     criteria = [(term, tree.grid(term).least(limit)) for term, limit in limits(model)]
     step = 0.0
     if model.objective:
-        term = gain(model)[0]
+        term = gain(model)
         criteria.append((term, term.low - 1 - 1e-9 * abs(term.low)))
         step = tree.grid(term).step
     payoffs = Payoffs(tree)
@@ -126,15 +133,3 @@ def _policy(model: StagedModel, state: Lagrangian) -> Policy:
             yield x.domain[index]
 
     return tree_policy(model, lambda stage, node: [*backwards(stage, node)][::-1])
-
-
-def _outcome(model: StagedModel, state: Lagrangian, policy: Policy | None, done: bool) -> Outcome:
-    if policy is None and done:
-        return Outcome("infeasible")
-    if model.objective is None:
-        return Outcome("feasible" if policy else "unknown", policy=policy)
-    term, factor = gain(model)
-    bound = factor * (state.best if done else max(state.best, min(state.bound, term.high)))
-    if policy is None:
-        return Outcome("unknown", bound=bound)
-    return Outcome("optimal" if done else "feasible", factor * state.best, bound, policy=policy)

@@ -7,7 +7,10 @@ from oddsmith.model.errors import InputError
 from oddsmith.model.expression import Operand, apply, table
 from oddsmith.model.staged import StagedModel
 from oddsmith.model.terms import Term, post_order, scope
-from oddsmith.scsp.tree import Tree, gain
+from oddsmith.scsp.goals import (
+    gain,
+)
+from oddsmith.scsp.tree import Tree
 
 _SIGNS = {"mul": "*", "div": "//", "mod": "%", "le": "<=", "eq": "==", "ne": "!="}
 
@@ -35,7 +38,7 @@ def jensen_applies(model: StagedModel) -> bool:
     That takes a gain that is concave in the random variables, and decisions in it that come
     before all of them.
     """
-    root, widths = gain(model)[0], model.tree_widths()
+    root, widths = gain(model), model.tree_widths()
     variables = [model.variables[x] for x in scope(root)]
     if any(x.kind == "decide" and widths[x.stage] > 1 for x in variables):
         return False

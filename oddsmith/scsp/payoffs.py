@@ -5,31 +5,23 @@ only over the axes that it mentions, and what is seen after the last decision is
 """
 
 import math
-from collections.abc import Callable, Iterable
-from functools import reduce
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from oddsmith.model.arrays import Flags, Floats
+from oddsmith.model.term_arrays import values_of
 from oddsmith.model.terms import Term, linear_form, post_order, scope
-from oddsmith.propagators.primitives import Primitives
 from oddsmith.scsp.tree import Tree
 
-_OPERATIONS: dict[str, Callable[..., Any]] = {
-    "mul": np.multiply,
-    "div": np.floor_divide,  # NumPy also gives 0 for a divisor of 0
-    "mod": np.mod,
-    "max": lambda *args: reduce(np.maximum, args),
-    "if": np.where,
-    "le": np.less_equal,
-    "eq": np.equal,
-}
+# Operations that take many passes over their cells.
+_COST = {"in": 20, "alldifferent": 5}
 
 
 class Payoffs:
     def __init__(self, tree: Tree) -> None:
-        self._tree, self._primitive = tree, Primitives()
+        self._tree = tree
         self._axis: dict[int, int] = {}  # of each variable
         self._sizes: list[int] = []
         self._leaf_axes = 0
@@ -45,11 +37,11 @@ class Payoffs:
     def cells(self, terms: Iterable[Term]) -> int:
         """How many numbers it takes to compute these terms."""
         axes: dict[Term, frozenset[int]] = {}
-        for term in post_order(map(self._primitive, terms)):
+        for term in post_order(terms):
             own = [self._axis[term.value]] if term.op == "var" else []
             axes[term] = frozenset(own).union(*(axes[arg] for arg in term.args))
         return sum(
-            math.prod(self._sizes[axis] for axis in used) * (1 + len(term.rows))
+            math.prod(self._sizes[axis] for axis in used) * _COST.get(term.op, 1)
             for term, used in axes.items()
         )
 
@@ -96,21 +88,9 @@ class Payoffs:
         return np.broadcast_to(table, kept).ravel()
 
     def _table(self, root: Term) -> Any:
-        tables: dict[Term, Any] = {}
-        for term in post_order([root := self._primitive(root)]):
-            args = [tables[arg] for arg in term.args]
-            if term.op == "var":
-                table = self._along(self._axis[term.value], self._values(term.value))
-            elif term.op in ("sum", "const"):
-                table = sum((w * a for w, a in zip(term.weights, args, strict=True)), term.value)
-            elif term.op == "in":
-                matches = (reduce(np.logical_and, map(np.equal, args, row)) for row in term.rows)
-                table = reduce(np.logical_or, matches)
-            else:
-                with np.errstate(divide="ignore"):
-                    table = _OPERATIONS[term.op](*args)
-            tables[term] = np.asarray(table, np.int64)
-        return tables[root]
+        return values_of(
+            root, {x: self._along(self._axis[x], self._values(x)) for x in scope(root)}
+        )
 
     def _values(self, x: int) -> Any:
         if joint := self._tree.joint_of.get(x):

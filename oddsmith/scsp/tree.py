@@ -11,10 +11,8 @@ from oddsmith.model.arrays import Floats, Ints, IntTable
 from oddsmith.model.staged import StagedModel
 from oddsmith.model.stages import Distribution
 from oddsmith.model.term_pool import TermPool
-from oddsmith.model.terms import Term, conjuncts, linear_form, scope
+from oddsmith.model.terms import Term, linear_form, scope
 from oddsmith.model.tolerance import TOLERANCE
-
-NO_ADVERSARY = "it has an adversary; use --solver qcsp or and-or"
 
 # The distributions whose outcomes tell a term's paths apart, in order of play.
 Draws = tuple[Distribution, ...]
@@ -117,21 +115,3 @@ class Tree:
 
 def path_count(draws: Draws) -> int:
     return math.prod(len(joint.outcomes) for joint in draws)
-
-
-def gain(model: StagedModel) -> tuple[Term, float]:
-    """The term to maximise, and the factor from its expected value to the objective."""
-    assert model.objective is not None
-    sign = 1 if model.objective.maximize else -1
-    return TermPool().sum([(sign, model.objective.term)]), sign / model.objective.denominator
-
-
-def limits(model: StagedModel) -> list[tuple[Term, Fraction]]:
-    """The chance and expected-value constraints, as lower limits on expected values."""
-    chances = [(c.condition, c.probability) for c in model.constraints if 0 < c.probability < 1]
-    return chances + [(e.term, e.at_least) for e in model.expectations]
-
-
-def hard_conditions(model: StagedModel) -> list[Term]:
-    """The conjuncts of the constraints that hold on every path."""
-    return [part for c in model.constraints if c.is_hard for part in conjuncts(c.condition)]

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 
 import numpy as np
 
@@ -23,7 +22,14 @@ from oddsmith.model.tree_size import tree_refusal
 from oddsmith.propagators.chance import post_chance
 from oddsmith.propagators.expected_value import Paths, post_expected_value
 from oddsmith.propagators.expression import Network, constants, declare, is_wide
-from oddsmith.scsp.tree import NO_ADVERSARY, Draws, Tree, gain, hard_conditions, path_count
+from oddsmith.scsp.goals import (
+    NO_ADVERSARY,
+    answer,
+    gain,
+    gain_unit,
+    hard_conditions,
+)
+from oddsmith.scsp.tree import Draws, Tree, path_count
 
 MAX_VARIABLES = 200_000
 MAX_WORDS = 100_000_000  # 800 MB
@@ -57,9 +63,7 @@ def _words(tree: Tree, algorithm: int) -> Iterator[int]:
                 sum(spans) // 4 if algorithm == 3 else 0
             )
             yield path_count(tree.draws(constraint.condition)) * words
-    for term in [e.term for e in model.expectations] + (
-        [gain(model)[0]] if model.objective else []
-    ):
+    for term in [e.term for e in model.expectations] + ([gain(model)] if model.objective else []):
         for draws, part in tree.parts(term).items():
             yield path_count(draws) * len(post_order([part])) * _LISTED_WORDS
 
@@ -98,9 +102,9 @@ class TreeModel:
         for expectation in model.expectations:
             term = expectation.term
             self._expected(term, self.tree.grid(term).least(expectation.at_least))
-        self.objective, self.factor = NONE, 1.0
+        self.objective = NONE
         if model.objective:
-            term, self.factor = gain(model)
+            term = gain(model)
             self.objective = self._expected(term, -math.inf)
             self.preferred |= {
                 x: self.domains[x][-1] for x in _rewarded(term) & self.domains.keys()
@@ -130,15 +134,16 @@ class TreeModel:
         search = self._search()
         policy = start.policy if start else None
         if start and start.objective is not None:
-            improve(search, start.objective / self.factor)
+            improve(search, start.objective * gain_unit(self.model))
         outcome = start or Outcome("unknown")
         for work in slices(control):
             advance(search, work)
             if search.found:
                 policy = self._policy(search.solutions[search.found - 1])
+            bound = math.inf if self.objective == NONE else upper_bound(search)
             stats = {"nodes": search.nodes, "failures": search.failures}
-            stats |= {"tree_variables": len(search.reported)}
-            outcome = replace(self._outcome(search, policy), stats=stats)
+            stats["tree_variables"] = len(search.reported)
+            outcome = answer(self.model, policy, search.best, bound, search.done, **stats)
             if search.done or (policy and self.objective == NONE):
                 break
             control.offer(outcome)
@@ -164,17 +169,6 @@ class TreeModel:
         values = dict(zip(self.nodes, np.split(solution, ends), strict=False))
         stages = self.model.stages
         return tree_policy(self.model, lambda k, n: (values[x.index][n] for x in stages[k].decide))
-
-    def _outcome(self, search: Search, policy: Policy | None) -> Outcome:
-        if policy is None and search.done:
-            return Outcome("infeasible")
-        if self.objective == NONE:
-            return Outcome("feasible" if policy else "unknown", policy=policy)
-        bound = self.factor * upper_bound(search) if upper_bound(search) < math.inf else None
-        if policy is None:
-            return Outcome("unknown", bound=bound)
-        value = self.factor * search.best
-        return Outcome("optimal" if search.done else "feasible", value, bound, policy=policy)
 
 
 def _rewarded(term: Term) -> set[int]:

@@ -1,36 +1,16 @@
 """Every back end against the enumeration of all policies."""
 
+import random
+from fractions import Fraction
+
 import pytest
 
 from oddsmith.datasets.scsp_families import random_binary
-from oddsmith.model.control import Control
-from oddsmith.model.options import Options
-from oddsmith.pipeline.registry import backend
-from tests.staged.oracle import assert_solved
+from oddsmith.model.expression import maximum, minimum
+from oddsmith.model.staged import StagedModel
+from tests.scsp.helpers import solve
+from tests.staged.oracle import assert_solved, play, solve_by_enumeration
 from tests.staged.random_models import random_model
-
-
-def check(model, solver, **settings):
-    options = Options(solver=solver, **settings)
-    assert backend(solver).refusal(model, options) is None
-    assert_solved(model, backend(solver).solve(model, options, Control()))
-
-
-@pytest.mark.parametrize("seed", range(150))
-def test_chance_constraints(seed):
-    model = random_model(seed)
-    check(model, f"chance-{1 + seed % 3}", alldifferent=("gac", "bounds")[seed % 2])
-
-
-@pytest.mark.parametrize("seed", range(200, 350))
-def test_lagrangian(seed):
-    check(random_model(seed), "lagrangian")
-
-
-@pytest.mark.parametrize("seed", range(400, 500))
-def test_cost_filter(seed):
-    check(random_model(seed, objective=1), "cost-filter")
-
 
 SEARCHES = [
     ("scsp-bt", False),
@@ -39,20 +19,41 @@ SEARCHES = [
     ("scsp-fc", True),
     ("scsp-mac", False),
 ]
+ON_THE_TREE = ["chance-1", "chance-2", "chance-3", "lagrangian"]
 
 
-@pytest.mark.parametrize("seed", range(600, 800))
+def assert_all_solve(model, outcomes):
+    status, optimum = solve_by_enumeration(model)
+    for outcome in outcomes:
+        assert outcome.status == status
+        if optimum is not None:
+            assert outcome.objective == pytest.approx(float(optimum), rel=1e-9, abs=1e-9)
+        if status != "infeasible":
+            assert play(model, outcome.policy) == (status, optimum)
+
+
+def searched(model):
+    return [solve(model, solver, arc_consistency=preprocess) for solver, preprocess in SEARCHES]
+
+
+@pytest.mark.parametrize("seed", range(1000, 1150))
+def test_any_model(seed):
+    model, consistency = random_model(seed), ("gac", "bounds")[seed % 2]
+    solvers = ON_THE_TREE + ["cost-filter"] * (model.objective is not None)
+    assert_all_solve(model, [solve(model, name, alldifferent=consistency) for name in solvers])
+
+
+@pytest.mark.parametrize("seed", range(2000, 2150))
 def test_search_over_policies(seed):
     counts = dict.fromkeys(["objective", "chance_constraints", "expectations"], 0)
     if seed % 4 < 3:
         counts[list(counts)[seed % 4]] = 1
     model = random_model(seed, **counts)
-    for solver, preprocess in SEARCHES:
-        check(model, solver, arc_consistency=preprocess)
+    assert_all_solve(model, searched(model))
 
 
-@pytest.mark.parametrize("seed", range(60))
-def test_search_over_policies_on_binary_tables(seed):
+@pytest.mark.parametrize("seed", range(48))
+def test_binary_tables(seed):
     model = random_binary(
         variables=6,
         values=2 + (seed % 4 == 0),
@@ -62,5 +63,58 @@ def test_search_over_policies_on_binary_tables(seed):
         threshold=(None, None, 0.3)[seed % 3],
         seed=seed,
     )
-    for solver, preprocess in SEARCHES:
-        check(model, solver, arc_consistency=preprocess)
+    assert_all_solve(model, [*searched(model), solve(model, "chance-3")])
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_knapsacks_with_any_signs(seed):
+    """Dantzig's bound must hold with negative rewards and weights, and beyond 0/1 items."""
+    rng, model = random.Random(seed), StagedModel()
+    taken = [model.decide(f"x{i}", rng.sample(range(-1, 4), 3)) for i in range(4)]
+    rows = [[rng.randint(-4, 9) for _ in taken] for _ in range(3)]
+    weights = model.scenarios(["a", "b", "c", "d"], rows, [0.2, 0.3, 0.5])
+    room = rng.randint(0, 12) - sum(w * x for w, x in zip(weights, taken, strict=True))
+    reward, price = sum(rng.randint(-3, 9) * x for x in taken), Fraction(rng.randint(1, 9), 2)
+    if seed % 2:
+        model.maximize(reward + price * minimum(room, taken[0]))
+    else:
+        model.minimize(price * maximum(0, -room) - reward)
+    outcome = solve(model, "cost-filter")
+    assert outcome.stats["relaxation"] != "intervals"
+    assert_solved(model, outcome)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_domains_too_wide_for_a_bitset(seed):
+    rng, model = random.Random(seed), StagedModel()
+    x = model.decide("x", rng.sample(range(-(10**9), 10**9, 10**6), 4))
+    s = model.observe("s", rng.sample(range(-(10**9), 10**9), 3))
+    y = model.decide("y", [0, 1, 5000, 10**9])
+    model.require(x + y >= s, 0.6)
+    model.require((x + y) % 7 != 3)
+    model.minimize(abs(x - s) + y)
+    assert_all_solve(model, [solve(model, name) for name in [*ON_THE_TREE, "cost-filter"]])
+
+
+@pytest.mark.parametrize("solver", [*ON_THE_TREE, "scsp-bt", "scsp-fc", "scsp-mac"])
+@pytest.mark.parametrize(
+    ("threshold", "status"),
+    [("0.8", "feasible"), ("0.80000000000001", "infeasible"), ("1e-40", "feasible")],
+)
+def test_thresholds_are_exact(solver, threshold, status):
+    model = StagedModel()
+    x = model.decide("x")
+    s = model.observe("s", {0: 0.7, 1: 0.1, 2: 0.2})
+    model.require(s <= x, Fraction(threshold))
+    assert solve(model, solver).status == status
+
+
+@pytest.mark.parametrize("solver", [*ON_THE_TREE, "scsp-bt", "scsp-fc", "scsp-mac"])
+@pytest.mark.parametrize(("times", "status"), [(1, "feasible"), (2, "infeasible")])
+def test_a_rare_outcome_is_not_lost_to_rounding(solver, times, status):
+    model, rare = StagedModel(), Fraction(1, 10**30)
+    x = model.decide("x")
+    s = model.observe("s", {0: 1 - rare, 1: rare})
+    y = model.decide("y")
+    model.require(x + s + y == 3, times * rare)
+    assert solve(model, solver).status == status
