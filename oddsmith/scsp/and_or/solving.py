@@ -1,0 +1,140 @@
+"""Running the And-Or search in slices, and passing on the best policy so far."""
+
+import math
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from oddsmith.engine.search import slices
+from oddsmith.engine.store import NONE
+from oddsmith.model.control import Control
+from oddsmith.model.options import Options
+from oddsmith.model.result import Outcome, Status
+from oddsmith.model.staged import StagedModel
+from oddsmith.model.tolerance import TOLERANCE
+from oddsmith.scsp.and_or import fronts as pareto
+from oddsmith.scsp.and_or.circuit import DECIDE, build_circuit
+from oddsmith.scsp.and_or.goals import goals_of
+from oddsmith.scsp.and_or.intervals import bounds
+from oddsmith.scsp.and_or.memory import make_room
+from oddsmith.scsp.and_or.policies import Solution, edge_branches, point_branches, policy_of
+from oddsmith.scsp.and_or.search import advance
+from oddsmith.scsp.and_or.state import EMPTY, new_search
+
+# Each of the memo and the edges may take this, or a fifth of a lower memory limit.
+TABLE_BYTES = 2**29
+_FIRST_WIDTH, _WIDENING = 16, 4
+_OFFER_SECONDS = 0.2
+
+
+class Solver:
+    def __init__(self, model: StagedModel, options: Options, control: Control) -> None:
+        self.model, self.options, self.control = model, options, control
+        self.goals = goals = goals_of(model)
+        self.table_bytes = min(TABLE_BYTES, control.memory_bytes / 5)
+        self.floor = goals.floors[0] if len(goals.floors) == 1 else -math.inf
+        criteria = len(goals.floors) if len(goals.floors) > 1 else 0
+        circuit = build_circuit(model, goals)
+        self.search = new_search(circuit, criteria, self.floor, int(self.table_bytes) // 8)
+        self.best = Outcome("unknown")
+        self.reached = self.floor  # the first criterion's value in `best`
+
+    def solve(self) -> Outcome:
+        search, due = self.search, time.monotonic() + _OFFER_SECONDS
+        with np.errstate(over="ignore", invalid="ignore"):  # for kernels run without the JIT
+            for steps in slices(self.control):
+                make_room(search, self.table_bytes, self.options.keep_policy)
+                advance(search, steps)
+                if search.current == NONE:
+                    return self.compare_fronts() if search.criteria else self.conclude()
+                self.control.progress(f"{search.nodes:,} nodes")
+                if not search.criteria and (start := time.monotonic()) >= due:
+                    self.offer_incumbent()
+                    due = start + _OFFER_SECONDS + 10 * (time.monotonic() - start)
+                    if self.best.policy and not self.model.objective:
+                        return self.best
+        if not search.criteria:
+            self.offer_incumbent()
+        return self.best if self.best.policy else self.outcome("unknown")
+
+    def conclude(self) -> Outcome:
+        whole = self.search.parts[0]
+        lost = self.goals.soft and whole.value == 0  # then any policy is as good as any other
+        if (whole.edge == NONE and not lost) or whole.value <= self.floor:
+            return self.outcome("infeasible")
+        solution = Solution((), [EMPTY if lost else int(whole.edge)], edge_branches(self.search))
+        return self.outcome("optimal", solution, whole.value)
+
+    def offer_incumbent(self) -> None:
+        """Look among the open decisions for one whose solved branch completes a policy."""
+        search, circuit = self.search, self.search.circuit
+        join = (lambda a, b: a * b) if circuit.soft else (lambda a, b: a + b)
+        part, gained = search.parts[0], float(circuit.soft)
+        decisions: list[tuple[int, int]] = []
+        solved: list[int] = []
+        found, upper = None, None
+        while part.variable == NONE or circuit.kind[part.variable] == DECIDE:
+            if part.edge != NONE and join(gained, part.value) > self.reached:
+                self.reached = join(gained, part.value)
+                found = Solution([*decisions], [*solved, int(part.edge)], edge_branches(search))
+            if not part.open or part.gained <= search.worst or part.next_part >= part.end_part:
+                break
+            inner = search.parts[part.next_part]
+            upper = join(join(part.gained, inner.upper), inner.later) if upper is None else upper
+            if part.next_part + 1 < part.end_part or search.current < part.first_part:
+                break
+            settled = search.variables[part.first_variable : part.live_variable].tolist()
+            decisions += ((x, bounds(circuit, x)[0]) for x in settled if circuit.kind[x] == DECIDE)
+            solved += search.parts["edge"][part.first_part : part.next_part].tolist()
+            part, gained = inner, join(gained, part.gained)
+        if found:
+            self.offer(found, self.reached, upper)
+
+    def compare_fronts(self) -> Outcome:
+        """Ever wider fronts, until none has to be thinned out. Each answer raises a floor."""
+        if (root := int(self.search.parts[0].edge)) == NONE:
+            return self.outcome("infeasible")
+        fronts, floors = pareto.new_fronts(self.search, root), list(self.goals.floors)
+        width = _FIRST_WIDTH
+        while True:
+            pareto.restart(fronts, floors, width)
+            for edges in slices(self.control):
+                pareto.extend(fronts, min(edges, 1 + 2**24 // width**2))
+                self.control.progress(f"fronts of up to {width:,} points")
+                if fronts.done == len(fronts.order):
+                    break
+            else:
+                return self.best if self.best.policy else self.outcome("unknown")
+            first, end = fronts.span[-1]
+            if first < end:
+                point = int(first + fronts.point[first:end, 0].argmax())
+                value = float(fronts.point[point, 0])
+                self.offer(
+                    Solution((), [point], point_branches(fronts)), value, fronts.ideal[-1, 0]
+                )
+                floors[0] = value + TOLERANCE * abs(value) / 2
+            if self.best.policy and not self.model.objective:
+                return self.best
+            if not fronts.thinned:
+                if not self.best.policy:
+                    return self.outcome("infeasible")
+                return replace(self.best, status="optimal", bound=self.best.objective)
+            width *= _WIDENING
+
+    def offer(self, solution: Solution, value: float, upper: float | None) -> None:
+        self.best = self.outcome("feasible", solution, value)
+        if self.model.objective and upper is not None:
+            self.best = replace(self.best, bound=self.goals.objective(upper))
+        self.control.offer(self.best)
+
+    def outcome(
+        self, status: Status, solution: Solution | None = None, value: float = 0
+    ) -> Outcome:
+        stats = {"nodes": self.search.nodes, "remembered": self.search.hits}
+        if solution is None:
+            return Outcome(status, stats=stats)
+        policy = policy_of(self.model, self.search, solution, self.options.keep_policy)
+        if self.model.objective is None:
+            return Outcome("feasible", policy=policy, stats=stats)
+        return Outcome(status, self.goals.objective(value), policy=policy, stats=stats)
