@@ -22,6 +22,7 @@ from oddsmith.experiments.job import Job
 from oddsmith.experiments.spec import MAX_RUNS, Budget, InstanceSet, Settings, Spec, describe
 from oddsmith.formats.text import read_bytes
 from oddsmith.model.errors import InputError
+from oddsmith.model.question import Question
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,6 +76,9 @@ def _runs(
     digests: Callable[[Path], str],
 ) -> Iterator[Run]:
     settings = instance.settings | question
+    Question(
+        **{name: value for name, value in settings.items() if hasattr(Question, name)}
+    )  # checks
     tables = {key: absolute(data / settings[key]) for key in FILE_SETTINGS if key in settings}
     paths = [*instance.files, *tables.values()]
     root = os.path.commonpath([path.parent for path in paths])

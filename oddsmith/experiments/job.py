@@ -11,7 +11,7 @@ Ending = Literal[
     "uncompiled",  # the untimed compilation passed its limit
     "refused",  # the back end cannot take the problem
     "error",  # bad input
-    "fault",  # the pipeline caught a fault of its own, such as an answer that fails the check
+    "fault",  # the answer failed the independent check
     "crash",
 ]
 

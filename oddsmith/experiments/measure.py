@@ -17,6 +17,7 @@ from oddsmith.pipeline.reading import read_source
 from oddsmith.pipeline.run import Unfinished
 
 _COMPILE_SETTINGS = ("reorder", "published", "charset", "allow_python")
+_CRASHES = ("Traceback", "the worker process died")  # how the pipeline reports them
 
 
 def with_grace(seconds: float) -> float:
@@ -38,7 +39,8 @@ def measure(job: Job, folder: Path, allow: Allow) -> Measurement:
     except OddsmithError as error:
         return Measurement(ending="error", message=str(error))
     except SolverFault as fault:
-        return Measurement(ending="fault", message=str(fault))
+        crashed = str(fault).startswith(_CRASHES)
+        return Measurement(ending="crash" if crashed else "fault", message=str(fault))
 
 
 def _prepared(job: Job, folder: Path) -> tuple[Any, dict[str, Any]]:

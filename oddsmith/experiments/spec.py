@@ -47,6 +47,12 @@ _SET = _SHARED | {
     "cases": list,
     "settings": dict,
 }
+_QUESTION = {
+    **dict.fromkeys(("k", "at_least", "at_most", "min_support"), _NUMBER),
+    **dict.fromkeys(("minimize", "curve", "enumerate", "allow_python"), bool),
+    **dict.fromkeys(("costs", "transactions", "charset"), str),
+    "require": list,
+}
 _SET_BY_THE_RUNNER = {"time_limit", "memory_limit", "cache", "cache_dir"}
 _OPTIONS = {field.name for field in fields(Options)} - _SET_BY_THE_RUNNER
 _RANGE = re.compile(r"(-?\d{1,9})\.\.(-?\d{1,9})")
@@ -156,8 +162,8 @@ def _instance_set(table: Settings, shared: Settings, overrides: Mapping[str, flo
         if not (_SHARE.fullmatch(str(budget)) or (type(budget) in _NUMBER and budget >= 0)):
             raise InputError(f'a budget is a number or a share such as "50%", not {budget!r}')
     settings = table.get("settings", {})
-    if taken := settings.keys() & (_SET_BY_THE_RUNNER | _OPTIONS - {"charset", "allow_python"}):
-        raise InputError(f"{min(taken)} does not belong in settings, which state the problem")
+    for question in _grid(settings):
+        _check(question, _QUESTION, "settings")
     if "k" in settings and table.get("budgets"):
         raise InputError("give either budgets or the setting k")
     return InstanceSet(

@@ -127,7 +127,7 @@ class Experiment:
 
     @property
     def failures(self) -> list[str]:
-        """All that makes the experiment fail: disagreements, and faults that a run caught."""
+        """All that makes the experiment fail: disagreements, and answers that failed a check."""
         faults = (
             f"FAULT on {r.case}: {r.configuration}: {r.message.strip().splitlines()[-1]}"
             for r in self.records
