@@ -5,10 +5,10 @@ from functools import partial
 from oddsmith.engine.builder import Builder
 from oddsmith.exact.cp import solve_on_engine
 from oddsmith.model.control import Control
-from oddsmith.model.decomposition import MAX_NODES, conditions, decompose, is_too_large
+from oddsmith.model.decomposition import conditions, decompose, why_too_large
 from oddsmith.model.diagram import TRUE
 from oddsmith.model.options import Options
-from oddsmith.model.problem import Expectation, Problem
+from oddsmith.model.problem import Problem
 from oddsmith.model.result import Outcome
 from oddsmith.propagators.node_value import post_node_values
 from oddsmith.propagators.real_sum import post_implied_sum, post_quotient, post_real_sum
@@ -18,14 +18,7 @@ GAC = "cp-decomposition-gac"
 
 
 def refusal(problem: Problem, options: Options) -> str | None:
-    diagram = problem.diagram
-    for quantity in [problem.objective, *(limit.quantity for limit in problem.limits)]:
-        if isinstance(quantity, Expectation):
-            if is_too_large(
-                diagram, conditions(diagram, quantity) if options.solver == GAC else []
-            ):
-                return f"the decomposition would have more than {MAX_NODES:,} real variables"
-    return None
+    return why_too_large(problem, gac=options.solver == GAC)
 
 
 def post_decomposition(builder: Builder, constraint: Stochastic, gac: bool = False) -> None:

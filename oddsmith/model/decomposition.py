@@ -1,13 +1,14 @@
 """A diagram as a system of equations, one for each node (Latour, section 6.2)."""
 
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
 from oddsmith.model.arrays import Flags, Ints
 from oddsmith.model.diagram import Diagram
-from oddsmith.model.problem import Expectation
+from oddsmith.model.problem import Expectation, Problem
 from oddsmith.model.properties import why_not_monotonic
 
 # Each node is a variable and a constraint, which take some 400 bytes between them.
@@ -59,15 +60,17 @@ def decompose(diagram: Diagram, roots: Ints, wanted: Sequence[Condition]) -> Dec
     return Decomposition(variable, low, high, copied_roots)
 
 
-def is_too_large(diagram: Diagram, wanted: Sequence[Condition]) -> bool:
-    """Whether the decomposition would have more than `MAX_NODES` nodes."""
-    size = diagram.size
-    if size * (1 + len(wanted)) > MAX_NODES:
-        for decision, _ in wanted:
-            size += int(_above(diagram, decision).sum())
-            if size > MAX_NODES:
-                break
-    return size > MAX_NODES
+def why_too_large(problem: Problem, gac: bool) -> str | None:
+    """None if no quantity's decomposition has more than `MAX_NODES` nodes."""
+    diagram = problem.diagram
+    for quantity in [problem.objective, *(limit.quantity for limit in problem.limits)]:
+        if isinstance(quantity, Expectation):
+            wanted = conditions(diagram, quantity) if gac else []
+            copies = (int(_above(diagram, decision).sum()) for decision, _ in wanted)
+            if diagram.size * (1 + len(wanted)) > MAX_NODES:
+                if any(size > MAX_NODES for size in accumulate(copies, initial=diagram.size)):
+                    return f"the decomposition would have more than {MAX_NODES:,} real variables"
+    return None
 
 
 def _above(diagram: Diagram, decision: int) -> Flags:
