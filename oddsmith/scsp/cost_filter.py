@@ -2,6 +2,7 @@
 Hnich and Prestwich, 2008)."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -9,18 +10,25 @@ from oddsmith.model.control import Control, Relay
 from oddsmith.model.options import Options
 from oddsmith.model.result import Outcome
 from oddsmith.model.staged import StagedModel
+from oddsmith.model.terms import Term, scope
 from oddsmith.propagators.dantzig import post_dantzig
-from oddsmith.propagators.expression import Network
+from oddsmith.propagators.dominance import Move, post_dominance
+from oddsmith.propagators.expression import Network, is_wide
 from oddsmith.propagators.scaled_bound import post_scaled_bound
 from oddsmith.scsp.goals import (
+    expected_terms,
     gain,
+    hard_conditions,
 )
 from oddsmith.scsp.mean_value import jensen_applies, mean_model
+from oddsmith.scsp.monotonic import Trend, trends, union
 from oddsmith.scsp.tree_model import TreeModel, size_refusal
 
 _ALGORITHM = 2  # for chance constraints
 # The share of the time left that each of the two problems before the real one may take.
 _SHARE = 0.25
+# Locks with more variables than this cost more to watch than they are likely to save.
+_MAX_LOCKED = 40
 
 
 def refusal(model: StagedModel, options: Options) -> str | None:
@@ -38,9 +46,8 @@ def solve(model: StagedModel, options: Options, control: Control) -> Outcome:
         at_mean = _bounded(mean, mean, options)[0].solve(_share(control))
     if at_mean.policy is not None:
         plan = at_mean.policy.first_stage()
-        guess = {model.by_name[name].index: value for name, value in plan.items()}
-        first = {x.index: guess[x.index] for x in model.stages[0].decide}
-        tried = TreeModel(model, options, _ALGORITHM, first).solve(_share(control))
+        guess = {x.index: plan[x.name] for x in model.stages[0].decide}
+        tried = TreeModel(model, options, _ALGORITHM, guess).solve(_share(control))
     start = Outcome("feasible", tried.objective, policy=tried.policy) if tried.policy else None
     if start is not None:
         control.offer(start)
@@ -61,6 +68,7 @@ def _bounded(
 ) -> tuple[TreeModel, str]:
     """The model with its objective held below that of `mean`, and the name of that relaxation."""
     tree = TreeModel(model, options, _ALGORITHM)
+    _fix_dominated(tree)
     if mean is None:
         return tree, "intervals"
     assert model.objective is not None and mean.objective is not None
@@ -72,6 +80,30 @@ def _bounded(
     value = Network(tree.builder, dict(enumerate(variables[:, None])), 1).variable(term)
     post_scaled_bound(tree.builder, tree.objective, value[0], scale)
     return tree, "expected-value"
+
+
+def _fix_dominated(tree: TreeModel) -> None:
+    """Dual fixing, for the decisions that are taken before anything is seen."""
+    model, conditions = tree.model, hard_conditions(tree.model)
+    goals, moves = union(trends(expected_terms(model))), []
+    mentions: dict[int, list[tuple[Term, Trend, int]]] = {}
+    for condition, trend in zip(conditions, trends(conditions), strict=True):
+        variables = scope(condition)
+        for x in variables:
+            mentions.setdefault(x, []).append((condition, trend, len(variables)))
+    once = {x: nodes[0] for x, nodes in tree.nodes.items() if len(nodes) == 1}
+    for x, upwards in product(once, (False, True)):
+        # Going up is harmless to what never falls with x, and going down to what never rises.
+        locks = [(c, size) for c, trend, size in mentions.get(x, []) if trend[upwards] >> x & 1]
+        free = not goals[upwards] >> x & 1 and not is_wide(tree.domains[x])
+        if free and sum(size for _, size in locks) <= _MAX_LOCKED:
+            moves.append(Move(x, upwards, [condition for condition, _ in locks]))
+    if moves:
+        range_of = tree.builder.intervals(
+            [x.domain[0] for x in model.variables], [x.domain[-1] for x in model.variables]
+        )
+        range_of[list(once)] = list(once.values())
+        post_dominance(tree.builder, moves, range_of)
 
 
 def _values(at_mean: Outcome, tried: Outcome, outcome: Outcome) -> dict[str, float | None]:

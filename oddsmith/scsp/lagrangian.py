@@ -54,7 +54,7 @@ def refusal(model: StagedModel, options: Options) -> str | None:
         or payoffs.rank > _MAX_RANK
         or payoffs.cells(parts + hard_conditions(model)) > MAX_CELLS
     ):
-        return f"a table of all decisions and observations would pass {MAX_CELLS:,} cells (and-or needs none)"
+        return f"its table of payoffs would pass {MAX_CELLS:,} cells (and-or needs no table)"
     return None
 
 

@@ -17,7 +17,7 @@ from oddsmith.model.options import Options
 from oddsmith.model.policy import Policy, tree_policy
 from oddsmith.model.result import Outcome
 from oddsmith.model.staged import StagedModel
-from oddsmith.model.terms import Term, linear_form, post_order, scope
+from oddsmith.model.terms import Term, post_order, scope
 from oddsmith.model.tree_size import tree_refusal
 from oddsmith.propagators.chance import post_chance
 from oddsmith.propagators.expected_value import Paths, post_expected_value
@@ -29,6 +29,7 @@ from oddsmith.scsp.goals import (
     gain_unit,
     hard_conditions,
 )
+from oddsmith.scsp.monotonic import trends
 from oddsmith.scsp.tree import Draws, Tree, path_count
 
 MAX_VARIABLES = 200_000
@@ -106,9 +107,9 @@ class TreeModel:
         if model.objective:
             term = gain(model)
             self.objective = self._expected(term, -math.inf)
-            self.preferred |= {
-                x: self.domains[x][-1] for x in _rewarded(term) & self.domains.keys()
-            }
+            (trend,) = trends([term])
+            rewarded = trend.rising & ~trend.falling
+            self.preferred |= {x: d[-1] for x, d in self.domains.items() if rewarded >> x & 1}
 
     def _paths(self, draws: Draws, *terms: Term) -> Paths:
         probability, columns = self.tree.paths(draws, scope(*terms))
@@ -169,15 +170,6 @@ class TreeModel:
         values = dict(zip(self.nodes, np.split(solution, ends), strict=False))
         stages = self.model.stages
         return tree_policy(self.model, lambda k, n: (values[x.index][n] for x in stages[k].decide))
-
-
-def _rewarded(term: Term) -> set[int]:
-    """The variables that a term plainly rises with."""
-    rising = set()
-    for part, weight in linear_form((1, term))[0].items():
-        if weight > 0 and (part.op == "var" or (part.op in ("mul", "min") and part.low >= 0)):
-            rising |= {arg.value for arg in (part, *part.args) if arg.op == "var"}
-    return rising
 
 
 class Order(Struct):
