@@ -12,14 +12,12 @@ from typing import Any
 from oddsmith.formats.expression_parser import names_in, parse_expression
 from oddsmith.formats.numerals import parse_number
 from oddsmith.formats.scenario_table import add_scenario_table
-from oddsmith.formats.staged_writer import MODEL_FORMAT, write_model
+from oddsmith.formats.staged_writer import MODEL_FORMAT
 from oddsmith.formats.toml_places import Place, line_of
 from oddsmith.model.errors import InputError
 from oddsmith.model.expression import Expression, as_expression, exact
 from oddsmith.model.staged import StagedModel
 from oddsmith.model.stages import KINDS
-
-__all__ = ["parse_model", "write_model"]
 
 _RANGE = re.compile(r"\s*([+-]?\d{1,30})\s*\.\.\s*([+-]?\d{1,30})\s*")
 _TOP_KEYS = "format", "maximize", "minimize", "define", "stage", "constraint"

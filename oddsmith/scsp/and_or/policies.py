@@ -11,7 +11,7 @@ from oddsmith.scsp.and_or.fronts import EDGE, LEFT, RIGHT, Fronts
 from oddsmith.scsp.and_or.state import BRANCH, HEADER, PARTS, PREVIOUS, SIZE, VARIABLE, Search
 
 # A policy that nobody asked for is built only so that it can be checked.
-MAX_UNWANTED_BRANCHES = 100_000
+MAX_UNWANTED_BRANCHES = 30_000
 
 # The branches of a solved part: each with its edge, and the solved parts that it fell into.
 Branches = Callable[[int], Iterator[tuple[int, list[int]]]]

@@ -11,12 +11,15 @@ MAX_SIZE = 5_000_000  # terms and variables; each takes about 1 kB by the time C
 MAX_SCALED = 2**58
 
 
-def equivalent_size(model: StagedModel) -> int:
-    """The variables of the policy tree, and the terms over all scenarios that differ."""
+def equivalent_size(model: StagedModel, enough: int = MAX_SIZE) -> int:
+    """The variables of the policy tree, and the terms over all scenarios that differ.
+
+    Counting stops once it is past `enough`.
+    """
     residuals, widths = Residuals(model), model.tree_widths()
     size = sum(width * len(s.decide) for width, s in zip(widths, model.stages, strict=False))
     for piece in _pieces(model):
-        if size > MAX_SIZE:
+        if size > enough:
             break
         variables = [model.variables[x] for x in members(residuals.scope(piece))]
         last = max((v.stage for v in variables if v.kind == "decide"), default=0)

@@ -1,0 +1,50 @@
+"""Every staged back end against the enumeration of all policies."""
+
+from functools import cache
+
+import pytest
+
+from oddsmith.model.control import Control
+from oddsmith.model.options import Options
+from oddsmith.pipeline import staged_auto
+from oddsmith.pipeline.registry import backends
+from oddsmith.pipeline.staged_check import check
+from tests.staged.oracle import play, solve_by_enumeration
+from tests.staged.random_models import random_model
+
+NONE = {"chance_constraints": 0, "expectations": 0}
+KINDS = {
+    "anything": {},
+    "objective": {"objective": 1, **NONE},
+    "one chance constraint": {"objective": 0, "chance_constraints": 1, "expectations": 0},
+    "quantified": {"adversary": True, "chance": False},
+    "mixed": {"adversary": True},
+    "mixed objective": {"adversary": True, "objective": 1, **NONE},
+}
+SOLVERS = {name: b for name, b in backends().items() if b.lane == "staged"} | {"auto": staged_auto}
+GENERAL = "auto", "and-or", "scenario"
+SEEDS = 30
+
+
+@cache
+def case(kind, seed):
+    model = random_model(seed, **KINDS[kind])
+    return model, solve_by_enumeration(model)
+
+
+@pytest.mark.parametrize("name", SOLVERS)
+def test_a_back_end_agrees_with_enumeration(name):
+    solver, options, taken = SOLVERS[name], Options(solver=name), 0
+    for kind in KINDS:
+        for seed in range(SEEDS):
+            model, (status, optimum) = case(kind, seed)
+            if solver.refusal(model, options):
+                assert name not in GENERAL
+                continue
+            taken += 1
+            outcome = check(model, solver.solve(model, options, Control()), options, Control())
+            assert outcome.status == status, (kind, seed)
+            if status != "infeasible":
+                assert play(model, outcome.policy) == (status, optimum), (kind, seed)
+                assert outcome.objective == (None if optimum is None else float(optimum))
+    assert taken >= 10
