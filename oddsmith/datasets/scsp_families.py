@@ -3,13 +3,16 @@
 import random
 from collections.abc import Sequence
 from fractions import Fraction
-from itertools import combinations, pairwise, product
+from itertools import combinations, pairwise, permutations, product
 
 from oddsmith.model.errors import InputError
 from oddsmith.model.expression import Operand, all_of, alldifferent, if_else, maximum, table
 from oddsmith.model.staged import StagedModel
 
 MAX_TABLE_CELLS = 5_000_000
+
+Row = list[int]
+Table = list[Row]
 
 
 def rscsp(*, stages: int = 2, alpha: float = 0.05, beta: float = 0.7, seed: int = 0) -> StagedModel:
@@ -83,36 +86,67 @@ def penalty_knapsack(
 
 
 def sequencing(
-    *, jobs: int = 7, machines: int = 3, scenarios: int = 100, seed: int = 0
+    *, jobs: int = 7, machines: int = 3, scenarios: int = 100, recourse: bool = False, seed: int = 0
 ) -> StagedModel:
     """The least expected tardiness of jobs with release times, deadlines and sampled durations.
 
-    The plan is one list of all jobs, machine after machine: place k holds `job{k}`, which runs
-    on `machine{k}` as soon as it is released and that machine is free.
+    With `recourse`, completion times are decisions of a second stage, as in the paper. Without,
+    they are expressions. Both have the same optimum.
     """
     _check(1, 50, jobs=jobs, machines=machines)
     _check(1, min(10**6, MAX_TABLE_CELLS // (jobs * machines)), scenarios=scenarios)
-    rng, model = random.Random(seed), StagedModel()
+    rng = random.Random(seed)
     releases = [rng.randint(1, 10) for _ in range(jobs)]
     deadlines = [release + rng.randint(10, 10 + 7 * jobs // machines) for release in releases]
     usual = [rng.randint(6, 16) for _ in range(jobs * machines)]
-    places = range(1, jobs + 1)
+    rows = [[rng.randint(1, 2 * time) for time in usual] for _ in range(scenarios)]
+    return (_with_precedences if recourse else _as_one_list)(releases, deadlines, machines, rows)
+
+
+def _durations(model: StagedModel, machines: int, rows: Table) -> list[Sequence[Operand]]:
+    """Each job's duration on each machine."""
+    cells = range(len(rows[0]))
+    times = model.scenarios([f"p{k // machines + 1}_{k % machines + 1}" for k in cells], rows)
+    return [times[first : first + machines] for first in cells[::machines]]
+
+
+def _as_one_list(releases: Row, deadlines: Row, machines: int, rows: Table) -> StagedModel:
+    """The jobs, machine after machine: place k holds `job{k}`, which runs on `machine{k}`."""
+    model, places = StagedModel(), range(1, len(releases) + 1)
     job = [model.decide(f"job{k}", places) for k in places]
     machine = [model.decide(f"machine{k}", range(1, machines + 1)) for k in places]
-    durations = model.scenarios(
-        [f"p{j}_{m}" for j in places for m in range(1, machines + 1)],
-        [[rng.randint(1, 2 * time) for time in usual] for _ in range(scenarios)],
-    )
+    durations = _durations(model, machines, rows)
     model.require(alldifferent(job))
     model.require(all_of(a <= b for a, b in pairwise(machine)))
     end: Operand = 0
     tardiness = []
-    for k in range(jobs):
+    for k in range(len(places)):
         free = if_else(machine[k] == machine[k - 1], end, 0) if k else 0
-        times = [_pick(machine[k], durations[j * machines :][:machines]) for j in range(jobs)]
+        times = [_pick(machine[k], options) for options in durations]
         end = maximum(free, _pick(job[k], releases)) + _pick(job[k], times)
         tardiness.append(maximum(0, end - _pick(job[k], deadlines)))
     model.minimize(sum(tardiness))
+    return model
+
+
+def _with_precedences(releases: Row, deadlines: Row, machines: int, rows: Table) -> StagedModel:
+    """Job i runs on machine m if `x{i}_{m}`, precedes job j if `s{i}_{j}`, and ends at `c{i}`."""
+    model, jobs = StagedModel(), range(len(releases))
+    on = [[model.decide(f"x{i + 1}_{m + 1}") for m in range(machines)] for i in jobs]
+    before = {(i, j): model.decide(f"s{i + 1}_{j + 1}") for i, j in permutations(jobs, 2)}
+    durations = _durations(model, machines, rows)
+    horizon = max(releases) + len(jobs) * max(map(max, rows))
+    end = [model.decide(f"c{i + 1}", range(horizon + 1)) for i in jobs]
+    start = [end[i] - sum(x * p for x, p in zip(on[i], durations[i], strict=True)) for i in jobs]
+    for i in jobs:
+        model.require((sum(on[i]) == 1) & (start[i] >= releases[i]))
+    for (i, j), precedes in before.items():
+        model.require(precedes.implies(start[j] >= end[i]))
+    for i, j in combinations(jobs, 2):
+        ordered = before[i, j] + before[j, i]
+        model.require(ordered <= 1)
+        model.require(all_of(a + b <= ordered + 1 for a, b in zip(on[i], on[j], strict=True)))
+    model.minimize(sum(maximum(0, end[i] - deadlines[i]) for i in jobs))
     return model
 
 

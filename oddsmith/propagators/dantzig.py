@@ -1,103 +1,164 @@
-"""`total ≤ (base + r·x − c·max(0, excess + w·x)) / scale`, by the continuous relaxation.
+"""`total ≤ base + r·x − Σ max(0, excess + w·x)`, by the continuous relaxation of a knapsack.
 
-This is Dantzig's bound for a knapsack whose capacity can be bought at the price c. For each λ in
-[0, c], charging λ for every unit gives a bound, and the critical item's r/w gives the least one.
+A row of the sum is one penalty in one scenario, times its price and its probability. Adding up
+any share of each row gives one knapsack whose capacity can be bought, and Dantzig's bound on it.
+All rows in full give the expected-value problem. The rows that overflow give a far tighter bound,
+so a second propagator seeks them by fictitious play against the relaxed solution.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from oddsmith.engine.builder import Builder
 from oddsmith.engine.domains import maximum, minimum, real_min, remove, restrict_real, size
-from oddsmith.engine.jit import kernel
+from oddsmith.engine.jit import inline, kernel, vectorized
 from oddsmith.engine.store import BOUNDS, NONE, Store
 from oddsmith.engine.structs import Struct
-from oddsmith.model.arrays import Floats, Ints
-from oddsmith.model.terms import Term, linear_form
-from oddsmith.propagators.primitives import Primitives
+from oddsmith.model.arrays import Floats, FloatTable, Ints
 
 # A larger domain would lose its values too slowly, one from each end.
 _MAX_FILTERED = 16
+# Rounds of play in one call, and how far each moves. Both sides go on from the last call.
+_ROUNDS, _STEP = 4, 0.2
+
+
+class Hinges(NamedTuple):
+    """Each array has an entry for each item, then one for the constant."""
+
+    items: list[int]  # the model's variables
+    reward: Floats
+    rows: FloatTable  # item by row
+    magnitude: float  # of all terms together
 
 
 class Knapsack(Struct):
-    item: Ints  # by rising reward / weight
+    item: Ints
     reward: Floats
     weight: Floats
-    base: float
-    excess: float
-    price: float
+    order: Ints  # by rising reward / weight
+    noise: float
     total: int
+    charge: float = 0.0  # for a unit of weight, in the last relaxation
 
 
-def post_dantzig(builder: Builder, term: Term, scale: float, variables: Ints, total: int) -> bool:
-    """Post `total ≤ term / scale` if the term is such a knapsack, and say whether it is.
+class Play(Struct):
+    knapsack: Knapsack
+    rows: FloatTable
+    amount: Floats  # of each item, on average over the relaxed solutions
+    overflows: Floats  # for each row
 
-    `variables` has the engine's variable for each of the model's.
-    """
-    weights, _ = linear_form((1, term := Primitives()(term)))
-    penalties = [part for part in weights if part.op != "var"]
-    if len(penalties) != 1:
-        return False
-    penalty, price = penalties[0], -weights[penalties[0]]
-    if penalty.op != "max" or len(penalty.args) != 2 or price < 0:
-        return False
-    first, second = penalty.args  # max(a, b) = a + max(0, b − a)
-    rewards, base = linear_form((1, term), (price, penalty), (-price, first))
-    sizes, excess = linear_form((1, second), (-1, first))
-    items = list(rewards | sizes)
-    if any(item.op != "var" for item in items):
-        return False
-    items.sort(key=lambda x: rewards.get(x, 0) / sizes[x] if x in sizes else math.inf)
-    state = Knapsack(
-        item=variables[[item.value for item in items]],
-        reward=np.array([rewards.get(item, 0) / scale for item in items]),
-        weight=np.array([float(sizes.get(item, 0)) for item in items]),
-        base=base / scale,
-        excess=excess,
-        price=price / scale,
-        total=total,
-    )
-    builder.post(propagate_dantzig, state, [*state.item, total], event=BOUNDS)
-    return True
+
+def post_dantzig(builder: Builder, hinges: Hinges, variables: Ints, total: int) -> None:
+    """`variables` are the engine's, one for each item."""
+
+    def knapsack() -> Knapsack:
+        return Knapsack(
+            item=variables,
+            reward=hinges.reward,
+            weight=hinges.rows.sum(axis=1),
+            order=np.arange(len(variables)),
+            noise=1e-14 * hinges.magnitude,
+            total=total,
+        )
+
+    watched, count = [*variables, total], hinges.rows.shape[1]
+    builder.post(propagate_dantzig, knapsack(), watched, event=BOUNDS)
+    if count > 1:
+        amount = np.zeros(len(variables))
+        play = Play(knapsack=knapsack(), rows=hinges.rows, amount=amount, overflows=np.zeros(count))
+        builder.post(propagate_play, play, watched, event=BOUNDS, idempotent=True)
+
+
+@inline
+def _ratio(self: Knapsack, index: int) -> float:
+    return self.reward[index] / self.weight[index] if self.weight[index] else math.inf
 
 
 @kernel
-def relaxation(store: Store, self: Knapsack, fixed: int, value: int) -> float:
-    """The bound if the variable `fixed`, or NONE, takes this value."""
-    load, charge = self.excess, 0.0
-    for index, x in enumerate(self.item):
-        reward, weight = self.reward[index], self.weight[index]
-        wanted = reward > 0 or (reward == 0 and weight < 0)
-        load += weight * (
-            value if x == fixed else maximum(store, x) if wanted else minimum(store, x)
-        )
-    # Raise the charge until the items that still pay it fit.
-    for index, x in enumerate(self.item):
-        reward, weight = self.reward[index], self.weight[index]
-        if load > 0 and reward * weight > 0 and x != fixed:
-            charge = reward / weight
-            load -= abs(weight) * (maximum(store, x) - minimum(store, x))
-    charge = self.price if load > 0 else min(charge, self.price)
-    bound = self.base - charge * self.excess
-    noise = abs(self.base) + abs(charge * self.excess)
-    for index, x in enumerate(self.item):
-        net = self.reward[index] - charge * self.weight[index]
-        amount = value if x == fixed else maximum(store, x) if net > 0 else minimum(store, x)
-        bound += net * amount
-        noise += (abs(self.reward[index]) + abs(charge * self.weight[index])) * abs(amount)
-    return bound + 1e-14 * noise
+def _sort(self: Knapsack) -> None:
+    order = self.order
+    for i in range(1, len(order)):
+        while i > 0 and _ratio(self, order[i]) < _ratio(self, order[i - 1]):
+            order[i], order[i - 1] = order[i - 1], order[i]
+            i -= 1
+
+
+@inline
+def _best_amount(store: Store, self: Knapsack, index: int, charge: float) -> int:
+    net, x = self.reward[index] - charge * self.weight[index], self.item[index]
+    wanted = net > 0 or (net == 0 and self.weight[index] < 0)
+    return maximum(store, x) if wanted else minimum(store, x)
+
+
+@kernel
+def _relaxation(store: Store, self: Knapsack, fixed: int, value: int) -> float:
+    """The bound if the item `fixed`, or NONE, takes this value.
+
+    Any charge from 0 to 1 for each unit gives a bound. The least is where the items that still
+    pay it just fit, or 1 if it pays to buy capacity.
+    """
+    load, charge = self.weight[-1], 0.0
+    for index in range(len(self.item)):
+        amount = value if index == fixed else _best_amount(store, self, index, 0.0)
+        load += self.weight[index] * amount
+    for index in self.order:
+        if load > 0 and self.reward[index] * self.weight[index] > 0 and index != fixed:
+            x, charge = self.item[index], _ratio(self, index)
+            load -= abs(self.weight[index]) * (maximum(store, x) - minimum(store, x))
+    self.charge = charge = 1.0 if load > 0 else min(charge, 1.0)
+    bound = self.reward[-1] - charge * self.weight[-1] + self.noise
+    for index in range(len(self.item)):
+        amount = value if index == fixed else _best_amount(store, self, index, charge)
+        bound += (self.reward[index] - charge * self.weight[index]) * amount
+    return bound
+
+
+@kernel
+def _bound(store: Store, self: Knapsack) -> bool:
+    _sort(self)
+    return restrict_real(store, self.total, -math.inf, _relaxation(store, self, NONE, 0))
 
 
 @kernel
 def propagate_dantzig(store: Store, self: Knapsack, _: int) -> bool:
-    if not restrict_real(store, self.total, -math.inf, relaxation(store, self, NONE, 0)):
+    if not _bound(store, self):
         return False
-    for x in self.item:
+    for index, x in enumerate(self.item):
         if 1 < size(store, x) <= _MAX_FILTERED:
             for value in (minimum(store, x), maximum(store, x)):
-                hopeless = relaxation(store, self, x, value) < real_min(store, self.total)
+                hopeless = _relaxation(store, self, index, value) < real_min(store, self.total)
                 if hopeless and not remove(store, x, value):
                     return False
     return True
+
+
+@vectorized
+def _move_to_overflows(self: Play) -> None:
+    """Move the knapsack's weights towards the sum of the rows that `amount` makes overflow."""
+    overflows, weight = self.overflows, self.knapsack.weight
+    overflows[:] = 0.0
+    for index in range(len(weight)):
+        rows, amount = self.rows[index], self.amount[index] if index < len(self.amount) else 1.0
+        for row in range(len(overflows) if amount else 0):
+            overflows[row] += amount * rows[row]
+    for index in range(len(weight)):
+        rows, total = self.rows[index], 0.0
+        for row in range(len(overflows)):
+            total += rows[row] * (overflows[row] > 0)
+        weight[index] += _STEP * (total - weight[index])
+
+
+@kernel
+def propagate_play(store: Store, self: Play, _: int) -> bool:
+    knapsack = self.knapsack
+    for _ in range(_ROUNDS):
+        if not _bound(store, knapsack):
+            return False
+        for index, x in enumerate(knapsack.item):
+            amount = self.amount[index]
+            amount += _STEP * (_best_amount(store, knapsack, index, knapsack.charge) - amount)
+            self.amount[index] = min(max(amount, minimum(store, x)), maximum(store, x))
+        _move_to_overflows(self)
+    return propagate_dantzig(store, knapsack, 0)

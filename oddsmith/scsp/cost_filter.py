@@ -20,6 +20,7 @@ from oddsmith.scsp.goals import (
     gain,
     hard_conditions,
 )
+from oddsmith.scsp.hinges import find_hinges
 from oddsmith.scsp.mean_value import jensen_applies, mean_model
 from oddsmith.scsp.monotonic import Trend, trends, union
 from oddsmith.scsp.tree_model import TreeModel, size_refusal
@@ -69,14 +70,16 @@ def _bounded(
     """The model with its objective held below that of `mean`, and the name of that relaxation."""
     tree = TreeModel(model, options, _ALGORITHM)
     _fix_dominated(tree)
+    if hinges := find_hinges(tree.tree, gain(model)):
+        items = np.array([tree.nodes[x][0] for x in hinges.items])
+        post_dantzig(tree.builder, hinges, items, tree.objective)
+        return tree, "dantzig"
     if mean is None:
         return tree, "intervals"
     assert model.objective is not None and mean.objective is not None
     # The engine maximises the model's term as it is, with no denominator.
     term, scale = gain(mean), mean.objective.denominator / model.objective.denominator
     variables = np.array([nodes[0] for nodes in tree.nodes.values()], np.int64)
-    if post_dantzig(tree.builder, term, scale, variables, tree.objective):
-        return tree, "dantzig"
     value = Network(tree.builder, dict(enumerate(variables[:, None])), 1).variable(term)
     post_scaled_bound(tree.builder, tree.objective, value[0], scale)
     return tree, "expected-value"

@@ -1,6 +1,7 @@
 """The examples of Rossi et al., and the conditions of Jensen's bound."""
 
-from itertools import combinations_with_replacement, permutations
+import random
+from itertools import combinations_with_replacement, permutations, product
 
 import numpy as np
 import pytest
@@ -12,9 +13,13 @@ from oddsmith.model.expression import if_else, maximum, minimum
 from oddsmith.model.staged import StagedModel
 from oddsmith.model.terms import evaluator
 from oddsmith.propagators.dantzig import post_dantzig
+from oddsmith.scsp.hinges import find_hinges
 from oddsmith.scsp.mean_value import jensen_applies
+from oddsmith.scsp.monotonic import trends
+from oddsmith.scsp.tree import Tree
 from tests.scsp.helpers import domains, solve
 from tests.staged.oracle import assert_solved
+from tests.staged.random_models import number
 
 REWARDS = 10, 15, 20, 5, 25
 WEIGHTS = (10, 8), (10, 12), (9, 13), (4, 6), (12, 15)
@@ -32,7 +37,8 @@ def dantzig(price, fixed=(), least=-np.inf):
     """The bound and the domains, with the means rounded down as in the paper."""
     builder = Builder()
     xs, total = builder.booleans(5), builder.real(least)
-    assert post_dantzig(builder, knapsack(price, [9, 11, 11, 5, 13]).objective.term, 1, xs, total)
+    model = knapsack(price, [9, 11, 11, 5, 13])
+    post_dantzig(builder, find_hinges(Tree(model), model.objective.term), xs, total)
     store = builder.build()
     for item, value in fixed:
         assign(store, item - 1, value)
@@ -135,3 +141,33 @@ def test_sequencing_against_every_schedule(seed):
     outcome = solve(model, "cost-filter")
     assert outcome.objective == pytest.approx(best)
     assert outcome.stats["relaxation"] == "expected-value"
+    with_recourse = sequencing(jobs=4, machines=2, scenarios=5, recourse=True, seed=seed)
+    assert solve(with_recourse, "cost-filter").objective == pytest.approx(best)
+
+
+def test_overflowing_scenarios_bound_a_knapsack_that_the_means_cannot():
+    outcome = solve(penalty_knapsack(items=20, scenarios=1000), "cost-filter")
+    assert outcome.objective == pytest.approx(163.306)
+    assert outcome.stats["nodes"] < 5000  # 73,000 with the expected-value problem alone
+
+
+def test_a_flag_that_nothing_needs_is_not_searched():
+    model = StagedModel()
+    flags = [model.decide(f"f{i}") for i in range(20)]
+    x, y = model.decide("x", range(5)), model.decide("y", range(5))
+    for flag in flags:
+        model.require(flag.implies(x != y))
+    model.maximize((x * y + model.observe("s", [0, 1])) % 7)
+    outcome = solve(model, "cost-filter")
+    assert outcome.objective == 5.5 and outcome.stats["nodes"] < 200
+
+
+@pytest.mark.parametrize("seed", range(100))
+def test_a_term_moves_only_as_its_trend_allows(seed):
+    rng, model = random.Random(seed), StagedModel()
+    xs = [model.decide(name, range(low := rng.randint(-2, 1), low + 3)) for name in "xyz"]
+    model.maximize(number(rng, xs, 2))
+    value, (trend,) = evaluator(model.objective.term), trends([model.objective.term])
+    for point, x in product(product(*(x.domain[:-1] for x in xs)), range(3)):
+        change = value([v + (i == x) for i, v in enumerate(point)]) - value(point)
+        assert change == 0 or (trend.rising if change > 0 else trend.falling) >> x & 1

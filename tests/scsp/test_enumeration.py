@@ -75,6 +75,8 @@ def test_knapsacks_with_any_signs(seed):
     weights = model.scenarios(["a", "b", "c", "d"], rows, [0.2, 0.3, 0.5])
     room = rng.randint(0, 12) - sum(w * x for w, x in zip(weights, taken, strict=True))
     reward, price = sum(rng.randint(-3, 9) * x for x in taken), Fraction(rng.randint(1, 9), 2)
+    if seed % 3 == 0:
+        reward += minimum(taken[1] + taken[2], weights[0]) - abs(taken[3] * (weights[1] % 3) - 2)
     if seed % 2:
         model.maximize(reward + price * minimum(room, taken[0]))
     else:
