@@ -23,6 +23,7 @@ from oddsmith.engine.domains import (
     next_value,
     remove,
     restrict,
+    restrict_real,
     size,
 )
 from oddsmith.engine.jit import inline, kernel
@@ -42,6 +43,7 @@ class Chance(Struct):
 
     algorithm: int
     least: float
+    reached: int  # a real variable: the probability of the paths that can still hold
     probability: Floats  # of each path
     node: IntTable  # path by decision
     observed: IntTable  # path by random variable
@@ -77,8 +79,11 @@ def post_chance(
     algorithm: int,
     *,
     bounds: bool = False,
-) -> None:
-    """`least` is above 0. `domains` has those of the decisions; `bounds` is as for `Network`."""
+) -> int:
+    """Returns a real variable that bounds the condition's probability.
+
+    `least` is above 0. `domains` has those of the decisions, and `bounds` is as for `Network`.
+    """
     count, inner = len(paths.probability), Builder()
     columns = {x: declare(inner, domains[x]) for x in paths.decided}
     columns |= {x: inner.intervals([v.min()], v.max()) for x, v in paths.observed.items()}
@@ -97,6 +102,7 @@ def post_chance(
     state = Chance(
         algorithm=algorithm,
         least=least,
+        reached=builder.real(least),
         probability=paths.probability,
         node=np.array([index for _, index in nodes]).reshape(-1, count).T + node_start[:-1],
         observed=np.array([*paths.observed.values()]).reshape(-1, count).T,
@@ -119,6 +125,7 @@ def post_chance(
         bit_offset=np.cumsum(span) - span - origin,
     )
     builder.post(propagate_chance, state, state.variable, priority=COSTLY)
+    return state.reached
 
 
 @inline
@@ -251,4 +258,4 @@ def propagate_chance(store: Store, self: Chance, _: int) -> bool:
     for decision, wide in enumerate(self.wide):
         if not wide and not _prune(store, self, decision):
             return False
-    return survived >= self.least
+    return restrict_real(store, self.reached, self.least, survived)

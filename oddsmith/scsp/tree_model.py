@@ -2,15 +2,13 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from fractions import Fraction
 
 import numpy as np
 
 from oddsmith.engine.builder import Builder
-from oddsmith.engine.domains import maximum, minimum, next_value, size
-from oddsmith.engine.jit import kernel
-from oddsmith.engine.search import Search, advance, choose, improve, new_search, slices, upper_bound
+from oddsmith.engine.search import Search, advance, improve, new_search, slices, upper_bound
 from oddsmith.engine.store import NONE
-from oddsmith.engine.structs import Struct
 from oddsmith.model.arrays import Ints
 from oddsmith.model.control import Control
 from oddsmith.model.options import Options
@@ -31,6 +29,7 @@ from oddsmith.scsp.goals import (
 )
 from oddsmith.scsp.monotonic import trends
 from oddsmith.scsp.tree import Draws, Tree, path_count
+from oddsmith.scsp.tree_branching import Order, most_choices, restart, smallest_domain
 
 MAX_VARIABLES = 200_000
 MAX_WORDS = 100_000_000  # 800 MB
@@ -89,17 +88,17 @@ class TreeModel:
         }
         # The value that search tries first.
         self.preferred = {x: domain[0] for x, domain in self.domains.items()}
-        bounds = options.alldifferent == "bounds"
+        # Without an objective, search tries the value that keeps these probabilities highest.
+        self.spared: list[int] = []
+        self._algorithm, self._bounds = algorithm, options.alldifferent == "bounds"
         for draws, group in self.tree.grouped(hard_conditions(model)).items():
-            self._reformulate(group, draws, bounds)
+            # With probability 1, a chance constraint is its deterministic version on every path.
+            network = self.network(self.paths(draws, *group))
+            for condition in group:
+                network.require(condition)
         for constraint in model.constraints:
             if 0 < constraint.probability < 1:
-                term = constraint.condition
-                least = max(self.tree.grid(term).least(constraint.probability), 1e-300)
-                paths = self._paths(self.tree.draws(term), term)
-                post_chance(
-                    self.builder, term, least, paths, self.domains, algorithm, bounds=bounds
-                )
+                self.post_chance(constraint.condition, constraint.probability)
         for expectation in model.expectations:
             term = expectation.term
             self._expected(term, self.tree.grid(term).least(expectation.at_least))
@@ -111,34 +110,53 @@ class TreeModel:
             rewarded = trend.rising & ~trend.falling
             self.preferred |= {x: d[-1] for x, d in self.domains.items() if rewarded >> x & 1}
 
-    def _paths(self, draws: Draws, *terms: Term) -> Paths:
+    def paths(self, draws: Draws, *terms: Term) -> Paths:
         probability, columns = self.tree.paths(draws, scope(*terms))
         decided = {x: self.nodes[x][columns.pop(x)] for x in list(columns) if x in self.nodes}
         return Paths(probability, decided, columns)
 
-    def _reformulate(self, conditions: list[Term], draws: Draws, bounds: bool) -> None:
-        """With probability 1, a chance constraint is its deterministic version on every path."""
-        paths, rows = self._paths(draws, *conditions), path_count(draws)
+    def network(self, paths: Paths) -> Network:
+        """Posts each term once on every path."""
+        rows = len(paths.probability)
         columns = {x: constants(self.builder, seen, rows) for x, seen in paths.observed.items()}
-        network = Network(self.builder, {**columns, **paths.decided}, rows, bounds=bounds)
-        for condition in conditions:
-            network.require(condition)
+        return Network(self.builder, {**columns, **paths.decided}, rows, bounds=self._bounds)
+
+    def post_chance(self, condition: Term, probability: Fraction) -> None:
+        least = max(self.tree.grid(condition).least(probability), 1e-300)
+        paths = self.paths(self.tree.draws(condition), condition)
+        reached = post_chance(
+            self.builder,
+            condition,
+            least,
+            paths,
+            self.domains,
+            self._algorithm,
+            bounds=self._bounds,
+        )
+        if self.model.objective is None:
+            self.spared.append(reached)
 
     def _expected(self, term: Term, least: float) -> int:
         total = self.builder.real(least)
-        parts = ((part, self._paths(draws, part)) for draws, part in self.tree.parts(term).items())
+        parts = ((part, self.paths(draws, part)) for draws, part in self.tree.parts(term).items())
         post_expected_value(self.builder, parts, total)
         return total
 
     def solve(self, control: Control, start: Outcome | None = None) -> Outcome:
         """Search until done or told to stop. `start` may hold a policy to improve on."""
-        search = self._search()
+        search, order = self._search()
         policy = start.policy if start else None
         if start and start.objective is not None:
             improve(search, start.objective * gain_unit(self.model))
         outcome = start or Outcome("unknown")
+        # An early choice that dooms the subtrees together takes ages to refute, so try others.
+        patience = due = 100 + len(order.variable) // 8 if self.spared else 2**62
         for work in slices(control):
-            advance(search, work)
+            if search.nodes == due:
+                restart(search, order)
+                patience += patience // 4
+                due += patience
+            advance(search, min(work, due - search.nodes))
             if search.found:
                 policy = self._policy(search.solutions[search.found - 1])
             bound = math.inf if self.objective == NONE else upper_bound(search)
@@ -151,50 +169,23 @@ class TreeModel:
             control.progress(f"{search.nodes:,} nodes")
         return outcome
 
-    def _search(self) -> Search:
+    def _search(self) -> tuple[Search, Order]:
         mentioned = [x for x in scope(*self.model.terms()) if x in self.nodes]
         widths = [len(self.nodes[x]) for x in mentioned]
         order = Order(
             variable=np.concatenate([[], *(self.nodes[x] for x in mentioned)]),
             stage=np.repeat([self.model.variables[x].stage for x in mentioned], widths),
             preferred=np.repeat([self.preferred[x] for x in mentioned], widths),
+            spared=np.array(self.spared),
         )
-        depth = sum(len(self.nodes[x]) * (64 if is_wide(self.domains[x]) else 1) for x in mentioned)
+        depth = sum(len(self.nodes[x]) * most_choices(self.domains[x]) for x in mentioned)
         reported = np.concatenate([[], *self.nodes.values()])
         batch = 1 if self.objective == NONE else 1 + min(1024, 2**20 // (len(reported) + 1))
-        store = self.builder.build(max_depth=depth + 1)
-        return new_search(store, smallest_domain, order, reported, self.objective, batch)
+        store = self.builder.build(max_depth=depth + 2)
+        return new_search(store, smallest_domain, order, reported, self.objective, batch), order
 
     def _policy(self, solution: Ints) -> Policy:
         ends = np.cumsum([len(nodes) for nodes in self.nodes.values()], dtype=np.int64)
         values = dict(zip(self.nodes, np.split(solution, ends), strict=False))
         stages = self.model.stages
         return tree_policy(self.model, lambda k, n: (values[x.index][n] for x in stages[k].decide))
-
-
-class Order(Struct):
-    variable: Ints  # stage by stage
-    stage: Ints
-    preferred: Ints
-
-
-@kernel
-def smallest_domain(search: Search, order: Order, _: int) -> bool:
-    """Branch on the smallest domain of the earliest stage that has a choice left."""
-    store, best, least = search.store, NONE, 0
-    for index, x in enumerate(order.variable):
-        if best != NONE and (least == 2 or order.stage[index] != order.stage[best]):
-            break
-        if size(store, x) > 1 and (best == NONE or size(store, x) < least):
-            best, least = index, size(store, x)
-    if best == NONE:
-        return False
-    x = order.variable[best]
-    low, high = minimum(store, x), maximum(store, x)
-    value = next_value(store, x, min(order.preferred[best], high) - 1)
-    if store.bitset[x] != NONE:
-        return choose(search, x, value, value)
-    middle = low + (high - low) // 2
-    return (
-        choose(search, x, low, middle) if value <= middle else choose(search, x, middle + 1, high)
-    )
