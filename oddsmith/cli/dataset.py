@@ -73,6 +73,6 @@ def make(family: str, parameters: tuple[str, ...], output: Path) -> None:
 @click.option("--mirror", metavar="URL|FILE", help="Another copy of the pinned archive.")
 def fetch(name: str, output: Path | None, mirror: str | None) -> None:
     """Download a public benchmark set, and check every file."""
-    from oddsmith.datasets import fetch
+    from oddsmith.datasets.fetch import fetch_dataset
 
-    click.echo(fetch.fetch(name, output, mirror=mirror))
+    click.echo(fetch_dataset(name, output, mirror=mirror))

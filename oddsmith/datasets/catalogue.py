@@ -84,6 +84,9 @@ def family(name: str) -> Family:
     return families()[name]
 
 
-def make(name: str, /, **parameters: Any) -> Benchmark:
-    """An instance of a family."""
+def make_dataset(name: str, /, **parameters: Any) -> Benchmark:
+    """An instance of a family. Its `source` is what `solve` takes."""
     return family(name).make(parameters)
+
+
+make = make_dataset

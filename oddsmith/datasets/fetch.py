@@ -48,7 +48,9 @@ def public_folder() -> Path:
     return user_data_path("oddsmith") / "datasets"
 
 
-def fetch(name: str, folder: str | Path | None = None, *, mirror: str | None = None) -> Path:
+def fetch_dataset(
+    name: str, folder: str | Path | None = None, *, mirror: str | None = None
+) -> Path:
     """Download a set into its own folder within `folder`, and return that.
 
     Files that are already there and intact are kept. `mirror` is the URL or the path of another

@@ -1,11 +1,10 @@
 """Finding answers that cannot both be right."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
-from oddsmith.experiments.records import Record
+from oddsmith.experiments.records import Plan, Record
 
 # Looser than the solvers' own tolerance: tables of known optima hold some twelve digits.
 RELATIVE, ABSOLUTE = 1e-9, 1e-12
@@ -22,8 +21,12 @@ class _Claim:
     solutions: int | None = None
 
     def __str__(self) -> str:
-        figures = {"objective": self.objective, "bound": None if self.proven else self.bound}
-        figures |= {"solutions": self.solutions, "curve": self.curve}  # type: ignore[dict-item]
+        figures = {
+            "objective": self.objective,
+            "bound": None if self.proven else self.bound,
+            "solutions": self.solutions,
+            "curve": self.curve,
+        }
         shown = "".join(f", {name} {value}" for name, value in figures.items() if value is not None)
         return f"{self.who} says {self.status}{shown}"
 
@@ -31,11 +34,9 @@ class _Claim:
 class Referee:
     """Compares each answer with the earlier ones to the same problem, and with the known one."""
 
-    def __init__(self, known: Mapping[str, Mapping[str, Any]]) -> None:
-        self._claims = {
-            problem: [_Claim("the table of known answers", True, row["status"], row["objective"])]
-            for problem, row in known.items()
-        }
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._claims: dict[str, list[_Claim]] = {}
 
     def hear(self, record: Record) -> str | None:
         """A description of the first conflict that this record raises."""
@@ -51,13 +52,15 @@ class Referee:
             record.stats.get("solutions") if record.settings.get("enumerate") else None,
         )
         earlier = self._claims.setdefault(record.problem, [])
+        if not earlier and (row := self._plan.expected(record)):
+            earlier.append(_Claim("the known answer", True, row["status"], row["objective"]))
         rival = next((c for c in earlier if _refutes(c, claim) or _refutes(claim, c)), None)
         earlier.append(claim)
         return rival and f"{record.case}: {claim}, but {rival}"
 
 
-def disagreements(records: Iterable[Record], known: Mapping[str, Mapping[str, Any]]) -> list[str]:
-    referee = Referee(known)
+def disagreements(records: Iterable[Record], plan: Plan) -> list[str]:
+    referee = Referee(plan)
     return [conflict for record in records if (conflict := referee.hear(record))]
 
 

@@ -7,7 +7,7 @@ from io import BytesIO
 from statistics import geometric_mean
 from typing import Any
 
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from oddsmith.experiments.records import Record
 from oddsmith.experiments.summary import SHORTEST, Comparison, Score
@@ -125,8 +125,8 @@ def _logarithmic(axes: Any, which: str) -> None:
         axis = getattr(axes, f"{name}axis")
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
         low, high = axis.get_view_interval()
-        if high < 20 * low:  # too narrow to show two powers of ten
-            axes.set(**{f"{name}lim": (low / 4, high * 4)})
+        if high < 200 * low:  # too narrow for powers of ten alone
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 30 * low else (1, 3)))
         axis.set_minor_formatter(NullFormatter())
     axes.grid()
 

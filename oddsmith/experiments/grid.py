@@ -87,7 +87,9 @@ def _runs(
     k = instance.known.k if budget is None and not question else budget
     if k is not None:
         settings["k"] = k
-    as_listed = not question and k == instance.known.k
+    # Whether a share comes to the listed budget shows only once the instance is compiled.
+    may_be_listed = isinstance(k, str) and instance.known.k is not None
+    as_listed = not question and (k == instance.known.k or may_be_listed)
     content = sorted(digests(path) for path in paths)
     problem = _hash(content, settings)
     label = describe(question | ({} if budget is None else {"k": budget}))

@@ -78,23 +78,24 @@ def _section(experiment: Experiment, name: str, looks: charts.Styles) -> Iterato
     scores = [score for score in experiment.scores if score.set == name]
     first = next(iter(scores[0].cases.values()))
     best = min(score.par10 for score in scores)
-    yield _tag("h2", name)
+    yield _tag("h2", f"Instances: {name}")
     yield _note(f"Each run had {first.time_limit:g} s and {first.memory_limit:g} GB.")
     rows = (
         [_Best(c) if c == best and type(c) is float else c for c in s.row()[1:]] for s in scores
     )
     yield _table(HEADER[1:], rows)
     yield from _chart(
-        "Cases solved within a given time",
+        "Cactus plot: cases solved within a given time",
         "Higher and further left is better. The dashed line is the limit.",
         charts.cactus(scores, looks),
     )
     if comparisons := [c for c in experiment.comparisons if c.rival.set == name]:
-        yield _tag("h3", "Case by case")
+        yield _tag("h3", "Scatter plots: case by case")
         yield _note(
-            "Ratios are geometric means over the cases that both solved. A point is a case: above "
-            "the diagonal, the configuration on the horizontal axis was faster. Orange points "
-            "beyond a dashed line were not solved."
+            "Ratios are geometric means over the cases that both solved: above 1, the "
+            "configuration took more time or search nodes than the one it is set against. In the "
+            "plots a point is a case. Above the diagonal, the configuration on the horizontal axis "
+            "was faster. Orange points beyond a dashed line were not solved."
         )
         yield _table(COMPARISON_HEADER[1:], (c.row()[1:] for c in comparisons))
         for c in comparisons[:MOST_SCATTERS]:

@@ -55,6 +55,11 @@ class Plan:
     runs: list[str]  # their keys
     known: dict[str, dict[str, Any]]  # for each problem, the status and objective to expect
 
+    def expected(self, record: Record) -> dict[str, Any] | None:
+        """The known answer to a run's problem, if there is one under its budget."""
+        row = self.known.get(record.problem)
+        return row if row and row.get("k") in (None, record.k) else None
+
 
 def write_plan(folder: Path, plan: Plan) -> None:
     write_text(folder / PLAN_FILE, json.dumps({"format": RECORD_FORMAT} | asdict(plan)))

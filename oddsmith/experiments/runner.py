@@ -65,7 +65,7 @@ def run_experiment(
         done = read_records(folder, plan)
         if retry:
             done = {key: r for key, r in done.items() if r.ending not in RETRIED}
-        referee = Referee(plan.known)
+        referee = Referee(plan)
         for record in done.values():
             referee.hear(record)
         waiting = [run for run in _selected(runs, only) if run.key not in done]

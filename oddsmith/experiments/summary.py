@@ -12,6 +12,7 @@ from oddsmith.experiments.agreement import disagreements
 from oddsmith.experiments.records import RECORD_FORMAT, Plan, Record, read_plan, read_records
 
 PENALTY = 10
+_WORDS = {"time": "out of time", "memory": "out of memory"}
 SHORTEST = 1e-4  # seconds; shorter times count as this in ratios and plots
 
 HEADER = (
@@ -76,7 +77,9 @@ class Score:
             median(times) if times else None,
             max(times, default=None),
             round(max(record.peak_mb for record in records)),
-            ", ".join(f"{count} {ending}" for ending, count in endings.most_common()),
+            ", ".join(
+                f"{count} {_WORDS.get(ending, ending)}" for ending, count in endings.most_common()
+            ),
         )
 
 
@@ -123,7 +126,7 @@ class Experiment:
 
     @cached_property
     def disagreements(self) -> list[str]:
-        return disagreements(self.records, self.plan.known)
+        return disagreements(self.records, self.plan)
 
     @property
     def failures(self) -> list[str]:
@@ -138,7 +141,7 @@ class Experiment:
     @property
     def checked(self) -> int:
         """The number of solved runs for which there is a known answer."""
-        return sum(record.solved and record.problem in self.plan.known for record in self.records)
+        return sum(record.solved and bool(self.plan.expected(record)) for record in self.records)
 
     @cached_property
     def scores(self) -> list[Score]:

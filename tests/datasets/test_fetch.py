@@ -64,17 +64,17 @@ def test_the_pinned_commit_is_fetched_once_and_mended_when_damaged(server, tmp_p
     assert (result.exit_code, result.stdout.strip()) == (0, str(tmp_path / "grid"))
     assert programs(tmp_path) == FILES
     assert "ODbL" in (tmp_path / "grid/CREDITS.txt").read_text()
-    fetch.fetch("grid", tmp_path)
+    fetch.fetch_dataset("grid", tmp_path)
     assert server.requests == [f"/archive/{fetch.COMMIT}.tar.gz"]
     (tmp_path / "grid/a.pl").write_text("damaged")
-    fetch.fetch("grid", tmp_path)
+    fetch.fetch_dataset("grid", tmp_path)
     assert programs(tmp_path) == FILES
 
 
 def test_a_changed_file_is_never_written(server, tmp_path):
     server.body = archive(MEMBERS | {"top/deep/grid/b.pl": b"changed", "../other.pl": b"other"})
     with pytest.raises(InputError, match=r"fail their checksum, among them b\.pl"):
-        fetch.fetch("grid", tmp_path / "sets")
+        fetch.fetch_dataset("grid", tmp_path / "sets")
     assert programs(tmp_path) == {"sets/grid/a.pl": FILES["grid/a.pl"]}
 
 
@@ -82,19 +82,19 @@ def test_a_changed_file_is_never_written(server, tmp_path):
 def test_a_bad_answer_is_an_error_that_names_the_address(server, tmp_path, body):
     server.body = body
     with pytest.raises(InputError, match=r"127\.0\.0\.1.*cannot read the archive"):
-        fetch.fetch("grid", tmp_path)
+        fetch.fetch_dataset("grid", tmp_path)
     assert not programs(tmp_path)
 
 
 def test_an_archive_past_the_limit_is_refused(server, tmp_path, monkeypatch):
     monkeypatch.setattr(fetch, "MAX_UNPACKED_BYTES", 10)
     with pytest.raises(InputError, match="unpacks to more than"):
-        fetch.fetch("grid", tmp_path)
+        fetch.fetch_dataset("grid", tmp_path)
 
 
 def test_a_mirror_may_be_a_file(server, tmp_path):
     (tmp_path / "copy.tar.gz").write_bytes(server.body)
-    fetch.fetch("grid", tmp_path, mirror=str(tmp_path / "copy.tar.gz"))
+    fetch.fetch_dataset("grid", tmp_path, mirror=str(tmp_path / "copy.tar.gz"))
     assert (programs(tmp_path), server.requests) == (FILES, [])
 
 

@@ -9,7 +9,7 @@ from click.testing import CliRunner
 
 import oddsmith
 from oddsmith.cli.main import cli
-from oddsmith.datasets.catalogue import make
+from oddsmith.datasets.catalogue import make_dataset
 from oddsmith.datasets.graphs import REAL, SEEDED, base_graph, cut_community
 from oddsmith.model.errors import InputError
 
@@ -38,14 +38,16 @@ def test_an_itemset_instance_comes_with_its_transactions(tmp_path):
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_seed_decides(family):
-    assert make(family, seed=1) == make(family, seed=1) != make(family, seed=2)
+    assert (
+        make_dataset(family, seed=1) == make_dataset(family, seed=1) != make_dataset(family, seed=2)
+    )
 
 
 def test_a_community_is_the_same_in_every_process():
     script = (
-        "from oddsmith.datasets.catalogue import make\n"
+        "from oddsmith.datasets.catalogue import make_dataset\n"
         "for f in ('influence', 'reliability', 'sparsify', 'itemset'):\n"
-        "    print(make(f, graph='les-miserables', community=1, size=12))"
+        "    print(make_dataset(f, graph='les-miserables', community=1, size=12))"
     )
     texts = {
         subprocess.check_output(
@@ -66,7 +68,7 @@ def test_seeded_graphs_have_the_size_asked_for(name):
 
 @pytest.mark.parametrize("name", REAL)
 def test_real_graphs_keep_their_names(name):
-    ground = oddsmith.ground(make("influence", graph=name, community=0, size=8).source)
+    ground = oddsmith.ground(make_dataset("influence", graph=name, community=0, size=8).source)
     assert {atom[len("seed('") : -2] for atom in ground.vocabulary.decisions} <= set(
         map(str, REAL[name]())
     )
@@ -77,7 +79,7 @@ def test_communities_are_the_dense_parts_of_a_file(tmp_path):
     cliques = [set(cut_community(graph, rank, 6, 0)) for rank in range(4)]
     assert cliques == [set(range(start, start + 5)) for start in (0, 5, 10, 15)]
     (tmp_path / "e.txt").write_text("".join(f"{a} {b} 0.125\n" for a, b in graph.edges))
-    text = make("influence", file=tmp_path / "e.txt", community=3, size=6).source.text
+    text = make_dataset("influence", file=tmp_path / "e.txt", community=3, size=6).source.text
     assert (text.count("?::seed"), text.count("0.125::edge")) == (5, 10)
     with pytest.raises(InputError, match="there are 4 communities"):
         cut_community(graph, 4, 6, 0)

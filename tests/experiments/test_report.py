@@ -61,7 +61,7 @@ def test_the_report_of_format_1_keeps_names_as_text(results):
     page = Page((folder / "report.html").read_text())
     assert not page.tags & {"script", "b", "i", "link"}
     assert [source[:19] for source in page.sources] == ["data:image/svg+xml;"] * 2
-    assert {"<b>Trial</b>", "<i>s", "<script>$x", OTHER["instance"]} <= page.texts
+    assert {"<b>Trial</b>", "Instances: <i>s", "<script>$x", OTHER["instance"]} <= page.texts
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ from oddsmith.model.errors import InputError
 GRID = """
 [[instances]]
 files = "set/*.pl"
-budgets = [1, 2, "100%"]
+budgets = [1, "70%", 3]
 [[configuration]]
 solver = "full-sweep"
 branching = ["top-0", "derivative-1"]
