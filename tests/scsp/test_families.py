@@ -2,7 +2,7 @@
 
 import pytest
 
-from oddsmith.datasets.catalogue import make
+from oddsmith.datasets.catalogue import make_dataset
 from oddsmith.datasets.scsp_families import FAMILIES
 from oddsmith.formats.staged_toml import parse_model
 from oddsmith.model.errors import InputError
@@ -23,17 +23,20 @@ def test_a_seed_fixes_the_file_and_the_file_is_the_model(name, tmp_path):
     solver, parameters = SMALL[name]
 
     def text(**more):
-        make(name, **parameters | more).write(tmp_path / "model.toml")
+        make_dataset(name, **parameters | more).write(tmp_path / "model.toml")
         return (tmp_path / "model.toml").read_text()
 
     assert text() == text() != text(seed=7)
-    made, read = solve(make(name, **parameters).source, solver), solve(parse_model(text()), solver)
+    made, read = (
+        solve(make_dataset(name, **parameters).source, solver),
+        solve(parse_model(text()), solver),
+    )
     assert (read.status, read.objective) == (made.status, pytest.approx(made.objective))
 
 
 @pytest.mark.parametrize(("stages", "variables"), [(1, 4), (2, 74), (4, 185)])
 def test_rscsp_has_the_stages_of_its_paper(stages, variables):
-    model = make("rscsp", stages=stages).source
+    model = make_dataset("rscsp", stages=stages).source
     *widths, scenarios = model.tree_widths()
     assert scenarios == 1296
     assert sum(n * len(s.decide) for n, s in zip(widths, model.stages, strict=True)) == variables
@@ -52,4 +55,4 @@ def test_rscsp_has_the_stages_of_its_paper(stages, variables):
 )
 def test_a_bad_parameter_is_named(name, parameters, cause):
     with pytest.raises(InputError, match=cause):
-        make(name, **parameters)
+        make_dataset(name, **parameters)
