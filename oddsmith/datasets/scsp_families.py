@@ -6,7 +6,15 @@ from fractions import Fraction
 from itertools import combinations, pairwise, permutations, product
 
 from oddsmith.model.errors import InputError
-from oddsmith.model.expression import Operand, all_of, alldifferent, if_else, maximum, table
+from oddsmith.model.expression import (
+    Expression,
+    Operand,
+    all_of,
+    alldifferent,
+    if_else,
+    maximum,
+    table,
+)
 from oddsmith.model.staged import StagedModel
 
 MAX_TABLE_CELLS = 5_000_000
@@ -22,7 +30,8 @@ def rscsp(*, stages: int = 2, alpha: float = 0.05, beta: float = 0.7, seed: int 
     rng, model = random.Random(seed), StagedModel()
     supports = {i: rng.sample(range(1, 6), 2 if i % 2 else 3) for i in range(1, 9)}
     least = {1: 5, 2: 4, 3: 3, 4: 6}
-    x, s = {}, {}
+    x: dict[int, Expression] = {}
+    s: dict[int, Expression] = {}
     for group in _groups(4, stages):
         x |= {i: model.decide(f"x{i}", range(least[i], 11)) for i in group}
         s |= {j: model.observe(f"s{j}", supports[j]) for i in group for j in (i, i + 4)}
