@@ -101,7 +101,7 @@ def dismiss(experiment: str) -> None:
 @contextmanager
 def local_pool(workers: int) -> Iterator[Pool]:
     if not hasattr(os, "fork"):
-        raise UnsupportedError("experiments run on Linux and macOS; on Windows use WSL or Dask")
+        raise UnsupportedError("runs need Linux or macOS; on Windows use WSL, or --scheduler")
     experiment = uuid.uuid4().hex
     with ThreadPoolExecutor(workers) as threads:
         try:
