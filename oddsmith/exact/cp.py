@@ -46,15 +46,15 @@ def stochastic(problem: Problem, quantity: Expectation, sign: float, total: int)
 def build_model(problem: Problem, options: Options, post: Post) -> Model:
     builder = Builder()
     decisions = builder.booleans(len(problem.diagram.decisions))
-    posted: list[tuple[Stochastic, Sweep | None]] = []
+    sums: list[tuple[Floats, int]] = []
+    expectations: list[Stochastic] = []
 
     def require(quantity: Expectation | Linear, sign: float, least: float) -> int:
         total = builder.real(least)
         if isinstance(quantity, Linear):
-            post_weighted_sum(builder, sign * quantity.coefficients, total)
+            sums.append((sign * quantity.coefficients, total))
         else:
-            constraint = stochastic(problem, quantity, sign, total)
-            posted.append((constraint, post(builder, constraint)))
+            expectations.append(stochastic(problem, quantity, sign, total))
         return total
 
     objective = NONE
@@ -66,8 +66,13 @@ def build_model(problem: Problem, options: Options, post: Post) -> Model:
             require(limit.quantity, 1.0, lower)
         if upper < math.inf:
             require(limit.quantity, -1.0, -upper)
-    if not posted and problem.diagram.decided[problem.diagram.evidence]:
+    if not expectations and problem.diagram.decided[problem.diagram.evidence]:
         require(Expectation({}), 1.0, -math.inf)  # the evidence must still be possible
+    for coefficients, total in sums:
+        post_weighted_sum(builder, coefficients, total)
+    # The cost that is minimised, or else the budget.
+    purse = next(((-weights, total) for weights, total in sums if (weights <= 0).all()), None)
+    posted = [(each, post(builder, each._replace(purse=purse))) for each in expectations]
     if problem.itemset is not None:
         post_cover_size(builder, problem.itemset)
 

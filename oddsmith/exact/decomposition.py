@@ -23,7 +23,7 @@ def refusal(problem: Problem, options: Options) -> str | None:
 
 def post_decomposition(builder: Builder, constraint: Stochastic, gac: bool = False) -> None:
     """A constraint for each node. With `gac`, also a copy of the diagram for each decision."""
-    diagram, roots, utilities, total, evidence = constraint
+    diagram, roots, utilities, total, evidence = constraint[:5]
     wanted = conditions(diagram, constraint.quantity) if gac else []
     system = decompose(diagram, roots, wanted)
     value = post_node_values(builder, diagram, system)

@@ -1,10 +1,12 @@
 """The back end `interval`: branch and bound on any diagram."""
 
+import numpy as np
+
 from oddsmith.engine.builder import Builder
 from oddsmith.exact.cp import solve_on_engine
 from oddsmith.model.control import Control
 from oddsmith.model.options import Options
-from oddsmith.model.problem import Problem
+from oddsmith.model.problem import Linear, Problem
 from oddsmith.model.properties import why_not_monotonic
 from oddsmith.model.result import Outcome
 from oddsmith.propagators.full_sweep import post_full_sweep
@@ -25,3 +27,15 @@ def post_strongest(builder: Builder, constraint: Stochastic) -> Sweep:
 
 def solve(problem: Problem, options: Options, control: Control) -> Outcome:
     return solve_on_engine(problem, options, control, post_strongest)
+
+
+def loose_bound(problem: Problem) -> float:
+    """A bound on the objective that ignores every limit, for a run that ends before any search."""
+    diagram, objective = problem.diagram, problem.objective
+    coefficients = problem.sign * objective.coefficients
+    if isinstance(objective, Linear) or why_not_monotonic(diagram, objective):
+        return problem.sign * float(coefficients[coefficients > 0].sum())
+    roots, _ = objective.terms(diagram)
+    rises = bool((coefficients[diagram.decided[roots]] >= 0).all())
+    value = diagram.values(np.full(len(diagram.decisions), rises))
+    return float(objective.coefficients @ value[roots]) / diagram.fixed_evidence

@@ -8,13 +8,16 @@ from typing import Any
 import problog
 from problog.clausedb import ClauseDB
 from problog.engine import DefaultEngine
-from problog.logic import Clause, Term, unquote
+from problog.logic import Clause, Constant, Term, unquote
 from problog.program import PrologString
 
 from oddsmith.formats.text import file_digest, read_text
 from oddsmith.model.errors import InputError
 from oddsmith.model.options import Options
 from oddsmith.model.program import Program
+
+# ProbLog rounds each number to 15 decimals, which would turn a probability of 1e-17 into 0.
+Constant.FLOAT_PRECISION = None
 
 _LIBRARY = Path(problog.__file__).resolve().parent / "library"
 

@@ -45,11 +45,10 @@ def compile(source: Source, reweightable: bool, run: Run) -> tuple[Diagram, Resu
 
 def solve(source: Source, question: Question, run: Run) -> Result:
     stages = Stages(source, run)
-    problem: Any = stages.content if stages.is_staged else _posed(stages, question)
+    problem = _problem(stages, question)
     name = solver_name(problem, run.options)
     run.best = Outcome("unknown")
     if stages.is_staged:
-        _refuse_question(question, stages.path)
         run.check_outcome = partial(_checked_staged, problem, name, run)
     else:
         run.check_outcome = partial(checked_result, problem, name)
@@ -87,12 +86,16 @@ def evaluate(source: Source, chosen: list[str], run: Run) -> Result:
 def export(source: Source, question: Question, to: str, path: str | Path, run: Run) -> None:
     from oddsmith.pipeline.export import write_problem
 
-    problem = _posed(Stages(source, run), question)
+    problem = _problem(Stages(source, run), question)
     with run.stage("export"):
         write_problem(problem, to, path, run.options)
 
 
-def _posed(stages: Stages, question: Question) -> Problem:
+def _problem(stages: Stages, question: Question) -> Any:
+    """A staged model as it is, or the question posed over a diagram."""
+    if stages.is_staged:
+        _refuse_question(question, stages.path)
+        return stages.content
     diagram = stages.diagram(atoms_asked_about(question))
     names = np.array(diagram.decisions, object)
 

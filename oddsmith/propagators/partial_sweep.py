@@ -70,7 +70,7 @@ class PartialSweep(Struct):
 
 
 def post_partial_sweep(builder: Builder, constraint: Stochastic, counting: bool = True) -> Sweep:
-    diagram, roots, utilities, total, _ = constraint
+    diagram, roots, utilities, total = constraint[:4]
     scmd, sweep = new_monotonic(constraint), new_sweep(diagram, roots, utilities)
     sweep.weight[: len(diagram.decisions)] = scmd.preferred
     best = score(sweep)

@@ -30,6 +30,8 @@ class Stochastic(NamedTuple):
     utilities: Floats
     total: int  # a real variable
     evidence: int = TRUE
+    # The decisions' costs, and a real variable whose minimum is minus the most they may sum to.
+    purse: tuple[Floats, int] | None = None
 
     @property
     def quantity(self) -> Expectation:
@@ -124,14 +126,22 @@ class Monotonic(Struct):
     scale: float  # the size of the largest number that a score is computed from
 
 
+def score_scale(constraint: Stochastic) -> float:
+    """The score with every decision true and every utility positive."""
+    sweep = new_sweep(constraint.diagram, constraint.roots, np.abs(constraint.utilities))
+    sweep.weight[: len(sweep.derivative)] = 1.0
+    return score(sweep)
+
+
 def new_monotonic(constraint: Stochastic) -> Monotonic:
-    diagram, roots, utilities, total, _ = constraint
-    exact = new_sweep(diagram, roots, np.abs(utilities))
-    exact.weight[: len(diagram.decisions)] = 1.0
-    scale = score(exact)
-    exact.utilities = utilities
+    diagram, roots, utilities = constraint[:3]
     falls = bool((utilities[diagram.decided[roots]] < 0).any())
-    return Monotonic(exact=exact, total=total, preferred=int(not falls), scale=scale)
+    return Monotonic(
+        exact=new_sweep(diagram, roots, utilities),
+        total=constraint.total,
+        preferred=int(not falls),
+        scale=score_scale(constraint),
+    )
 
 
 # A score that was reached by subtraction is trusted to this share of the numbers involved.

@@ -1,0 +1,1 @@
+"""The back end `frontier`: dynamic programming over the cuts between a diagram's decisions."""

@@ -1,0 +1,148 @@
+"""Cheap guesses that steer a pass. No proof rests on them."""
+
+import math
+
+import numpy as np
+
+from oddsmith.engine.jit import kernel, vectorized
+from oddsmith.exact.frontier.steps import Step
+from oddsmith.model.arrays import Floats, FloatTable, Ints
+
+_BLOCK = 8
+_ROWS_AT_ONCE = 2048
+_SIEVE = 8  # the probes that sift all staying vectors at once; there are never fewer
+
+
+def probes(steps: list[Step], start: Floats, count: int) -> list[FloatTable]:
+    """On each cut, the vectors of some random plans, from the empty one to the full one."""
+    rng = np.random.default_rng(0)
+    choices = rng.random((len(steps), count)) < rng.permutation(np.linspace(0, 1, count))
+    found = [np.tile(start, (count, 1))]
+    for step, choice in zip(steps, choices, strict=True):
+        found.append(step.apply(found[-1])[2 * np.arange(count) + choice])
+    return found
+
+
+def margins(
+    vectors: FloatTable,
+    costs: Floats,
+    partners: FloatTable,
+    partner_costs: Floats,
+    budgets: Floats,
+    needs: Floats,
+) -> Floats:
+    """By how much each vector, with its best partner from the other side, misses being wanted.
+
+    A plan is wanted if it exceeds the need of the first budget that it fits. Costs are sorted.
+    """
+    starts = np.arange(0, len(partners), _BLOCK)
+    low, high = np.minimum.reduceat(partners, starts), np.maximum.reduceat(partners, starts)
+    centre, radius, needs = (low + high).T / 2, (high - low).T / 2, np.append(needs, math.inf)
+    found = []
+    for start in range(0, len(vectors), _ROWS_AT_ONCE):
+        rows, spent = (array[start : start + _ROWS_AT_ONCE] for array in (vectors, costs))
+        most = rows @ centre + abs(rows) @ radius
+        found.append(_margins(rows, spent, partners, partner_costs, most, budgets, needs))
+    return np.concatenate(found)
+
+
+@vectorized
+def _dot(a: FloatTable, i: int, b: FloatTable, j: int) -> float:
+    total = 0.0
+    for state in range(a.shape[1]):
+        total += a[i, state] * b[j, state]
+    return total
+
+
+@kernel
+def _margins(
+    vectors: FloatTable,
+    costs: Floats,
+    partners: FloatTable,
+    partner_costs: Floats,
+    most: FloatTable,
+    budgets: Floats,
+    needs: Floats,
+) -> Floats:
+    """`most` bounds each vector's product with the partners of each block."""
+    found = np.empty(len(vectors))
+    need, fitting = np.empty(len(partners)), 0
+    for i in range(len(vectors)):
+        if i == 0 or costs[i] != costs[i - 1]:
+            fitting = step = 0
+            for j in range(len(partners)):
+                while step < len(budgets) and budgets[step] < costs[i] + partner_costs[j]:
+                    step += 1
+                need[j] = needs[step]
+                fitting += step < len(budgets)
+        margin = math.inf
+        for block in range((fitting - 1) // _BLOCK, -1, -1):
+            first = block * _BLOCK
+            if need[first] - most[i, block] < margin:
+                for j in range(first, min(first + _BLOCK, fitting)):
+                    margin = min(margin, need[j] - _dot(vectors, i, partners, j))
+        found[i] = margin
+    return found
+
+
+@kernel
+def find_hosts(probed: FloatTable, allowance: Floats, host: Ints, caution: float) -> None:
+    """Find an earlier vector for each to merge into, judged by their products with the probes.
+
+    A vector that is its own `host` stays. One whose host is -1 gets the staying vector that it
+    exceeds by the least share of that one's allowance, or else stays too. The probes miss some
+    of the true excess, so `caution` times its range is added.
+    """
+    size = len(host)
+    kept, count = np.empty(size, np.int64), 0
+    reach, excess = np.empty((_SIEVE, size)), np.empty(size)
+    record = np.empty(size)  # the greatest reach so far, at the first probe
+    for i in range(size):
+        if host[i] < 0:
+            host[i], least = i, 1.0
+            first = _first_above(record, count, probed[i, 0])
+            _sift(probed[i], reach, first, count, excess)
+            for slot in range(first, count):
+                if excess[slot] <= 0.0:
+                    j = kept[slot]
+                    gap = _gap(probed, i, j, least * allowance[j], caution)
+                    if gap <= least * allowance[j]:
+                        host[i] = j
+                        if gap <= 0.0:
+                            break
+                        least = gap / allowance[j]
+        if host[i] == i:
+            for probe in range(_SIEVE):
+                reach[probe, count] = probed[i, probe] + allowance[i]
+            record[count] = max(reach[0, count], record[count - 1]) if count else reach[0, 0]
+            kept[count] = i
+            count += 1
+
+
+@kernel
+def _first_above(rising: Floats, count: int, value: float) -> int:
+    low = 0
+    while low < count:
+        middle = (low + count) // 2
+        low, count = (middle + 1, count) if rising[middle] < value else (low, middle)
+    return low
+
+
+@kernel
+def _sift(own: Floats, reach: FloatTable, first: int, count: int, excess: Floats) -> None:
+    for slot in range(np.uint64(first), np.uint64(count)):
+        most = own[0] - reach[0, slot]
+        for probe in range(1, _SIEVE):
+            most = max(most, own[probe] - reach[probe, slot])
+        excess[slot] = most
+
+
+@kernel
+def _gap(probed: FloatTable, i: int, j: int, limit: float, caution: float) -> float:
+    high, low = -math.inf, math.inf
+    for probe in range(probed.shape[1]):
+        gap = probed[i, probe] - probed[j, probe]
+        if gap > limit:
+            return gap
+        high, low = max(high, gap), min(low, gap)
+    return high + caution * (high - low)

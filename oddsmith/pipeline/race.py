@@ -1,0 +1,130 @@
+"""Several back ends on one problem, until the first has a proof.
+
+Each runs in a thread, and kernels release the interpreter's lock. With fewer cores than runners,
+they take turns whenever they ask their control whether to stop.
+"""
+
+import math
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+from oddsmith.model.control import Control, Relay, Stopped
+from oddsmith.model.result import Outcome
+
+Runner = Callable[[Control], Outcome]
+
+_TURN_SECONDS = 0.2
+
+
+class Standings:
+    """The best plan and the tightest bound that anyone has offered."""
+
+    def __init__(self, sign: float, control: Control) -> None:
+        self.sign, self.control, self.best = sign, control, Outcome("unknown")
+        self._lock = threading.Lock()
+
+    def offer(self, outcome: Outcome) -> None:
+        with self._lock:
+            if self.decided:
+                return
+            if outcome.status in ("optimal", "infeasible"):
+                self.best = outcome
+                return
+            known = (self.best, outcome)
+            bounds = [self.sign * bound for each in known if (bound := each.bound) is not None]
+            self.best = replace(
+                max(reversed(known), key=self._merit),
+                bound=self.sign * min(bounds) if bounds else None,
+                stats=outcome.stats,
+                solver=outcome.solver,
+            )
+            self.control.offer(self.best)
+
+    @property
+    def decided(self) -> bool:
+        return self.best.status in ("optimal", "infeasible")
+
+    def _merit(self, outcome: Outcome) -> tuple[int, float]:
+        value = -math.inf if outcome.objective is None else self.sign * outcome.objective
+        return len(outcome.curve or ()), value
+
+
+class _Turns:
+    """Lets `cores` threads run at a time, first come, first served."""
+
+    def __init__(self, cores: int) -> None:
+        self._free, self._lock = cores, threading.Lock()
+        self._waiting: deque[threading.Event] = deque()
+
+    def take(self) -> None:
+        with self._lock:
+            if self._free:
+                self._free -= 1
+                return
+            self._waiting.append(turn := threading.Event())
+        turn.wait()
+
+    def give(self) -> None:
+        with self._lock:
+            if self._waiting:
+                self._waiting.popleft().set()
+            else:
+                self._free += 1
+
+
+class _Lane(Relay):
+    def __init__(self, name: str, standings: Standings, turns: _Turns, over: threading.Event):
+        super().__init__(standings.control, lambda it: standings.offer(_signed(it, name)))
+        self._turns, self._over, self._due = turns, over, time.monotonic() + _TURN_SECONDS
+
+    def should_stop(self) -> bool:
+        if time.monotonic() > self._due:
+            self._due = math.inf
+            self._turns.give()
+            self._turns.take()
+            self._due = time.monotonic() + _TURN_SECONDS
+        if self._over.is_set():
+            self.stopped = self.stopped or "interrupt"
+        return super().should_stop()
+
+
+def _signed(outcome: Outcome, name: str) -> Outcome:
+    return replace(outcome, solver=outcome.solver or name)
+
+
+def race(runners: Mapping[str, Runner], cores: int, standings: Standings) -> Outcome:
+    """The first proof, or else the best of what the runners found."""
+    turns, over = _Turns(cores), threading.Event()
+    favourite, *others = runners
+
+    def run(name: str) -> None:
+        if name != favourite:
+            turns.take()
+        try:
+            if not over.is_set():
+                lane = _Lane(name, standings, turns, over)
+                lane.offer(runners[name](lane))
+        except Stopped:
+            pass
+        except BaseException:
+            over.set()
+            raise
+        finally:
+            if standings.decided:
+                over.set()
+            turns.give()
+
+    with ThreadPoolExecutor(max(1, len(others))) as pool:
+        turns.take()  # the favourite starts
+        futures = [pool.submit(run, name) for name in others]
+        run(favourite)
+        try:
+            for future in futures:
+                future.result()
+        finally:
+            over.set()
+    return standings.best
