@@ -19,7 +19,7 @@ def _columns(model: SparseModel) -> list[str]:
 
 
 def _header(model: SparseModel, comment: str) -> Iterator[str]:
-    yield f"{comment} oddsmith MIP, format {MIP_FORMAT}. For the optimum, set the solver's gap to 0."
+    yield f"{comment} oddsmith MIP, format {MIP_FORMAT}. Set the solver's gap to 0."
     yield from legend(model.decisions, comment)
 
 

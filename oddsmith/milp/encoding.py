@@ -27,7 +27,6 @@ class Encoded:
     model: SparseModel
     denominator: Floats
     least_evidence: float  # under any plan that leaves the evidence possible
-    thresholds: slice  # the rows that a plan may meet or miss by a hair
     ranges: Range
 
 
@@ -45,13 +44,11 @@ def encode(problem: Problem, encoding: str, control: Control) -> Encoded:
     sums = [total for total, _ in bounded] + _objective_sums(problem, floor)
     forms = encode_sums(diagram, ranges, sums, rows, encoding == "tight", control)
 
-    linear = [limit for limit in problem.all_limits() if isinstance(limit.quantity, Linear)]
-    uneven = [limit for limit in linear if not _add_whole(rows, limit)]
+    for limit in problem.all_limits():
+        if isinstance(limit.quantity, Linear):
+            _add_linear(rows, limit)
     if problem.itemset is not None:
         _add_itemset(rows, problem.itemset)
-    first_threshold = len(rows.ends)
-    for limit in uneven:
-        rows.add(_form(limit.quantity.coefficients), *limit.widened())
     for form, (_, ends) in zip(forms, bounded, strict=False):
         rows.add(form, *ends)
 
@@ -60,7 +57,6 @@ def encode(problem: Problem, encoding: str, control: Control) -> Encoded:
         model=rows.build(objective[0], problem.maximize),
         denominator=rows.dense(objective[1] if is_ratio(problem) else {rows.one: 1.0}),
         least_evidence=floor,
-        thresholds=slice(first_threshold, None),
         ranges=ranges,
     )
 
@@ -90,7 +86,7 @@ def _stochastic_limits(
     diagram = problem.diagram
     bounded = []
     if ranges.least[diagram.evidence] <= 0:
-        bounded.append((_evidence(diagram, False), (min(floor, 1.0), math.inf)))
+        bounded.append((_evidence(diagram, False), (min(floor, 1.0) / 2, math.inf)))
     for limit in problem.all_limits():
         if isinstance(limit.quantity, Linear):
             continue
@@ -110,14 +106,13 @@ def _stochastic_limits(
     return bounded
 
 
-def _add_whole(rows: Rows, limit: Limit) -> bool:
-    """Add a linear limit in whole numbers, which leaves nothing to tolerances, if it has them."""
-    step = grid_step(limit.quantity.coefficients)
-    if step:
-        lower, upper = limit.widened()
-        whole = np.rint(limit.quantity.coefficients / step)
-        rows.add(_form(whole), float(np.ceil(lower / step)), float(np.floor(upper / step)))
-    return bool(step)
+def _add_linear(rows: Rows, limit: Limit) -> None:
+    """In whole numbers if it has them, which leaves nothing to tolerances."""
+    coefficients, (lower, upper) = limit.quantity.coefficients, limit.widened()
+    if step := grid_step(coefficients):
+        coefficients = np.rint(coefficients / step)
+        lower, upper = float(np.ceil(lower / step)), float(np.floor(upper / step))
+    rows.add(_form(coefficients), lower, upper)
 
 
 def _add_itemset(rows: Rows, itemset: Itemset) -> None:

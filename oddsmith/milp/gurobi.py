@@ -1,7 +1,6 @@
 """Gurobi, through gurobipy."""
 
 import math
-from collections.abc import Callable
 from functools import cache
 from itertools import pairwise
 from typing import Any
@@ -10,15 +9,13 @@ import gurobipy
 import numpy as np
 from gurobipy import GRB
 
-from oddsmith.milp.solver import FEASIBILITY, Answer, Query, Relaxed
-from oddsmith.model.arrays import Floats
+from oddsmith.milp.solver import Query, Relaxation, Relaxed
+from oddsmith.model.arrays import Flags
 from oddsmith.model.control import Control
 from oddsmith.model.errors import UnsupportedError
 from oddsmith.model.sparse import SparseModel
 
 PIP_LICENCE_SIZE = 2000
-_BOUNDED = GRB.OPTIMAL, GRB.TIME_LIMIT, GRB.INTERRUPTED
-_EMPTY = GRB.INFEASIBLE, GRB.INF_OR_UNBD, GRB.CUTOFF
 
 
 @cache
@@ -41,25 +38,21 @@ def size_limit() -> float:
     return math.inf
 
 
-def maximize(query: Query) -> Answer:
+def find_plans(query: Query) -> None:
     gurobi, columns = _load(
         query.model,
         query.model.one,
         Threads=query.threads,
         TimeLimit=query.control.remaining(),
         Cutoff=query.cutoff,
+        NodeLimit=query.nodes,
         MIPGap=0.0,
-        MIPGapAbs=0.0,
-        FeasibilityTol=FEASIBILITY,
-        IntFeasTol=FEASIBILITY,
     )
     decisions = columns[: query.model.one]
 
     def poll(_: Any, where: int) -> None:
         if where == GRB.Callback.MIPSOL:
             query.on_plan(np.array(gurobi.cbGetSolution(decisions)) > 0.5)
-        elif where == GRB.Callback.MIP:
-            query.on_bound(gurobi.cbGet(GRB.Callback.MIP_OBJBND))
         if query.control.should_stop():
             gurobi.terminate()
 
@@ -67,21 +60,17 @@ def maximize(query: Query) -> Answer:
         gurobi.optimize(poll)
         if gurobi.SolCount:
             query.on_plan(np.array(gurobi.getAttr("X", decisions)) > 0.5)
-        nodes = int(gurobi.NodeCount)
-        if gurobi.Status in _BOUNDED:
-            return Answer(getattr(gurobi, "ObjBound", math.inf), nodes)
-        return Answer(-math.inf if gurobi.Status in _EMPTY else math.inf, nodes)
 
 
-def relaxation(model: SparseModel, control: Control) -> Callable[[Floats, Floats], Relaxed]:
+def relaxation(model: SparseModel, control: Control) -> Relaxation:
     gurobi, columns = _load(
         model, 0, Threads=1, InfUnbdInfo=1, Presolve=0, FeasibilityTol=1e-9, OptimalityTol=1e-9
     )
     decisions, rows = columns[: model.one], gurobi.getConstrs()
 
-    def solve(lower: Floats, upper: Floats) -> Relaxed:
-        gurobi.setAttr("LB", decisions, lower.tolist())
-        gurobi.setAttr("UB", decisions, upper.tolist())
+    def solve(lower: Flags, upper: Flags) -> Relaxed:
+        gurobi.setAttr("LB", decisions, (1.0 * lower).tolist())
+        gurobi.setAttr("UB", decisions, (1.0 * upper).tolist())
         gurobi.Params.TimeLimit = control.remaining()
         gurobi.optimize()
         duals = np.zeros(model.shape[0])

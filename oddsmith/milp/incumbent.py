@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from oddsmith.model.sparse import SparseModel
 from oddsmith.model.tolerance import TOLERANCE
 
 # What a solver's objective amounts to at most. It is large, so that absolute tolerances are small.
-OBJECTIVE_SIZE = 1024.0
+_OBJECTIVE_SIZE = 1024.0
 
 
 class Gain(NamedTuple):
@@ -66,21 +66,23 @@ class Incumbent:
         model, level = self.encoded.model, 0.0 if self.plan is None else self.target
         objective = self.sign * model.objective - level * self.encoded.denominator
         offset, objective[model.one] = float(objective[model.one]), 0.0
-        unit = float(np.abs(objective).sum()) / OBJECTIVE_SIZE or 1.0
+        unit = float(np.abs(objective).sum()) / _OBJECTIVE_SIZE or 1.0
         return Gain(objective / unit, offset / unit, unit, level)
 
-    def tighten(self, gain: Gain, most: float) -> None:
-        """Take note that `gain.objective` is at most `most` for every plan not yet evaluated."""
+    def score_bound(self, gain: Gain, most: float) -> float:
+        """A bound on the score of plans for which `gain.objective` is at most `most`."""
         excess = (most + gain.offset) * gain.unit
         if is_ratio(self.problem):
             excess = max(0.0, excess) / self.encoded.least_evidence
-        if gain.level + excess < self.bound:
-            self.bound = gain.level + excess
+        return gain.level + excess
+
+    def tighten(self, bound: float) -> None:
+        """Take note that no plan that is still to be evaluated scores above `bound`."""
+        if bound < self.bound:
+            self.bound = bound
             self.control.offer(self.outcome())
 
-    def best_case(
-        self, ranges: Range, lower: Floats | float = 0, upper: Floats | float = 1
-    ) -> float:
+    def best_case(self, ranges: Range, lower: Flags | int = 0, upper: Flags | int = 1) -> float:
         """A bound on the score from the nodes' ranges and the decisions' bounds; -inf if a limit
         cannot hold. It is weak, but has the relative precision that a linear program lacks."""
         if ranges.most[self.problem.diagram.evidence] <= 0:
@@ -93,8 +95,8 @@ class Incumbent:
         return most if self.problem.maximize else -least
 
     def _span(
-        self, quantity: Expectation | Linear, ranges: Range, lower: Floats | float,
-        upper: Floats | float,
+        self, quantity: Expectation | Linear, ranges: Range, lower: Any,
+        upper: Any,
     ) -> tuple[float, float]:  # fmt: skip
         diagram = self.problem.diagram
         if isinstance(quantity, Expectation):

@@ -1,4 +1,4 @@
-"""A start for the solver, and the plans around it that the solver could not tell from it."""
+"""Good plans, found quickly, so that branch and bound has something to prune with."""
 
 import numpy as np
 
@@ -8,7 +8,6 @@ from oddsmith.model.diagram import TRUE
 from oddsmith.model.problem import Expectation, Linear, Problem
 
 MAX_WORK = 10**9  # node values computed, over the whole run
-MAX_TIES = 512
 _BATCH = 2**21  # node values held at once
 
 
@@ -33,20 +32,6 @@ class LocalSearch:
                         break
             else:
                 return plan
-
-    def ties(self, plan: Flags, least: float) -> list[Flags]:
-        """The plans that moves reach without scoring below `least`. Stops past `MAX_TIES`."""
-        found, seen = [plan], {plan.tobytes()}
-        for start in found:
-            near = np.concatenate([self._flips(start), self._swaps(start)])
-            shortfalls, scores = self._rate(near)
-            for tie in near[(shortfalls == 0) & (scores >= least)]:
-                if tie.tobytes() not in seen:
-                    seen.add(tie.tobytes())
-                    found.append(tie)
-            if len(found) > MAX_TIES:
-                break
-        return found[1:]
 
     def _flips(self, plan: Flags) -> FlagTable:
         (flipped,) = np.nonzero(self.relevant)
