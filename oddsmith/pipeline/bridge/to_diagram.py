@@ -54,7 +54,7 @@ def as_problem(
 
 
 class _Compilation:
-    """Turns terms into weighted atoms. Where it can, it picks atoms that no decision makes false."""
+    """Turns terms into weighted atoms, if possible such that no decision makes one false."""
 
     def __init__(self, model: StagedModel, control: Control) -> None:
         self.model, self.control, self.coding = model, control, Coding(model)
@@ -91,7 +91,7 @@ class _Compilation:
     def _hard(self, condition: Term) -> Limit:
         if linear := self._linear(condition):
             return linear
-        # With chance quantified away the value is 0 or 1, and no rare failure can pass for rounding.
+        # With chance quantified away the value is 0 or 1: no rare failure can pass for rounding.
         function = self.cases.truth(condition)
         chances = self.manager.support(function) - {*map(str, self._decisions(function))}
         function = self.manager.forall(chances, function) if chances else function
