@@ -6,10 +6,11 @@ import pytest
 
 from oddsmith.model.control import Control
 from oddsmith.model.options import Options
+from oddsmith.model.staged import StagedModel
 from oddsmith.pipeline import staged_auto
 from oddsmith.pipeline.registry import backends
 from oddsmith.pipeline.staged_check import check
-from tests.staged.oracle import play, solve_by_enumeration
+from tests.staged.oracle import assert_solved, play, solve_by_enumeration
 from tests.staged.random_models import random_model
 
 NONE = {"chance_constraints": 0, "expectations": 0}
@@ -48,3 +49,46 @@ def test_a_back_end_agrees_with_enumeration(name):
                 assert play(model, outcome.policy) == (status, optimum), (kind, seed)
                 assert outcome.objective == (None if optimum is None else float(optimum))
     assert taken >= 10
+
+
+def idle_coin():
+    """No term mentions the coin, but it lets the policy mix two plans."""
+    model = StagedModel()
+    model.observe("coin", [0, 1])
+    x = model.decide("x")
+    model.require(x == 0, 0.5)
+    model.maximize(x)
+    return model
+
+
+def slack_left_by_the_adversary():
+    """Each criterion is a sum of unrelated parts, but one may spend what the other leaves."""
+    model = StagedModel()
+    u, x = model.adversary("u"), model.decide("x")
+    model.expect(u + x, at_least=1)
+    model.maximize(-u - x)
+    return model
+
+
+def nothing_to_decide():
+    model = StagedModel()
+    model.minimize(model.observe("s", [1, 2]) * model.observe("t", [3]))
+    return model
+
+
+def nothing_asked():
+    model = StagedModel()
+    model.decide("x", [4, 9])
+    return model
+
+
+@pytest.mark.parametrize("name", SOLVERS)
+@pytest.mark.parametrize(
+    "make", [idle_coin, slack_left_by_the_adversary, nothing_to_decide, nothing_asked, StagedModel]
+)
+def test_corner_cases(name, make):
+    model, options = make(), Options(solver=name)
+    if SOLVERS[name].refusal(model, options):
+        assert name not in GENERAL
+    else:
+        assert_solved(model, SOLVERS[name].solve(model, options, Control()))

@@ -1,7 +1,8 @@
 """Several criteria at once: the Pareto front of each part, from the leaves of the graph up.
 
 An edge's front covers its branch and the branches before it. A point is dropped if another is as
-good in every criterion, or if it misses a floor even when the rest of the policy is ideal.
+good in every criterion, or if it misses a floor even when the rest of the policy is ideal. A
+weighted sum of the criteria has a floor too, which is reduced-cost fixing.
 """
 
 import numpy as np
@@ -10,6 +11,8 @@ from oddsmith.engine.jit import inline, kernel
 from oddsmith.engine.store import NONE
 from oddsmith.engine.structs import Struct
 from oddsmith.model.arrays import Floats, FloatTable, Ints, IntTable
+from oddsmith.model.control import Control
+from oddsmith.model.tolerance import TOLERANCE
 from oddsmith.scsp.and_or.circuit import ADVERSARY, DECIDE, OBSERVE
 from oddsmith.scsp.and_or.memory import edges_under
 from oddsmith.scsp.and_or.state import BRANCH, HEADER, PARTS, PREVIOUS, VARIABLE, Search
@@ -17,6 +20,7 @@ from oddsmith.scsp.and_or.state import BRANCH, HEADER, PARTS, PREVIOUS, VARIABLE
 # The origin of a point: (edge, point of the branches before, point of the branch's parts), or
 # with NONE for the edge, (NONE, point of the parts before, point of one more part).
 EDGE, LEFT, RIGHT = range(3)
+_SLICE_EFFORT = 2**21
 
 
 class Fronts(Struct):
@@ -25,7 +29,8 @@ class Fronts(Struct):
     search: Search
     order: Ints
     rank: Ints  # by the edge's place
-    ideal: FloatTable  # the best in each criterion taken alone
+    multiplier: Floats  # the criteria's weights in their sum
+    ideal: FloatTable  # the best in each criterion taken alone, and then in their sum
     floor: FloatTable
     span: IntTable  # each front's stretch of the points
     point: FloatTable
@@ -38,18 +43,20 @@ class Fronts(Struct):
     work_origin: IntTable
     half: int = 0
     count: int = 0
+    effort: int = 0  # points compared in this slice
 
 
 def new_fronts(search: Search, root: int) -> Fronts:
     order = edges_under(search, np.array([root]))
     rank = np.empty(root + 1, np.int64)
     rank[order] = np.arange(len(order))
-    table = len(order), search.criteria
+    table = len(order), search.criteria + 1
     nothing = np.empty((0, search.criteria))
-    return Fronts(
+    fronts = Fronts(
         search=search,
         order=order,
         rank=rank,
+        multiplier=np.zeros(search.criteria),
         ideal=np.empty(table),
         floor=np.empty(table),
         span=np.empty((len(order), 2), np.int64),
@@ -58,6 +65,37 @@ def new_fronts(search: Search, root: int) -> Fronts:
         work=nothing,
         work_origin=np.empty((0, 3)),
     )
+    for k in range(search.criteria + 1):
+        _find_ideals(fronts, k)
+    return fronts
+
+
+def lagrangian_bound(fronts: Fronts, floors: list[float], control: Control) -> float:
+    """Choose the multipliers, one at a time, to bound the first criterion as well as they can."""
+    multiplier, limits = fronts.multiplier, np.array(floors[1:])
+    multiplier[0] = 1
+
+    def bound(k: int, exponent: float) -> float:
+        multiplier[k] = 2**exponent
+        _find_ideals(fronts, len(floors))
+        return float(fronts.ideal[-1, -1] - multiplier[1:] @ limits)
+
+    found = float(fronts.ideal[-1, 0])
+    for k in range(1, len(floors)):
+        low, high = -20.0, 30.0
+        # The bound is convex in each multiplier, and flat only towards 0.
+        while high - low > 1e-6 and not control.should_stop():
+            third = (high - low) / 3
+            left, right = bound(k, low + third), bound(k, high - third)
+            low, high = (low, high - third) if left < right else (low + third, high)
+        found = min(found, bound(k, low) + _rounding(fronts, floors))
+    return found
+
+
+def _rounding(fronts: Fronts, floors: list[float]) -> float:
+    """More than the error of the weighted sum."""
+    sizes = np.maximum(np.abs(fronts.ideal[-1, :-1]), np.abs(np.nan_to_num(floors, neginf=0)))
+    return float(TOLERANCE * fronts.multiplier @ sizes)
 
 
 def restart(fronts: Fronts, floors: list[float], width: int) -> None:
@@ -65,7 +103,8 @@ def restart(fronts: Fronts, floors: list[float], width: int) -> None:
     fronts.work = np.empty((4 * width, len(floors)))
     fronts.work_origin = np.empty((4 * width, 3), np.int64)
     fronts.floor[:] = np.inf
-    fronts.floor[-1] = floors
+    together = floors[0] + fronts.multiplier[1:] @ floors[1:] - _rounding(fronts, floors)
+    fronts.floor[-1] = [*floors, together if fronts.multiplier[0] else -np.inf]
     _spread_floors(fronts)
 
 
@@ -92,23 +131,33 @@ def _kind_and_share(search: Search, edge: int) -> tuple[int, float]:
 def _ideal_branch(fronts: Fronts, edge: int, k: int) -> float:
     edges = fronts.search.edges
     end = edge + HEADER + edges[edge + PARTS]
-    total = fronts.search.gains[end + k]
+    total = 0.0
+    for criterion, multiplier in enumerate(fronts.multiplier):
+        weight = multiplier if k == len(fronts.multiplier) else 1.0 if k == criterion else 0.0
+        total += weight * fronts.search.gains[end + criterion]
     for place in range(edge + HEADER, end):
         total += fronts.ideal[fronts.rank[edges[place]], k]
     return total
 
 
 @kernel
+def _find_ideals(fronts: Fronts, k: int) -> None:
+    for here, edge in enumerate(fronts.order):
+        kind, share = _kind_and_share(fronts.search, edge)
+        best, previous = (
+            share * _ideal_branch(fronts, edge, k),
+            fronts.search.edges[edge + PREVIOUS],
+        )
+        if previous != NONE:
+            before = fronts.ideal[fronts.rank[previous], k]
+            best = max(best, before) if kind == DECIDE else _merged(kind, before, best)
+        fronts.ideal[here, k] = best
+
+
+@kernel
 def _spread_floors(fronts: Fronts) -> None:
     edges, ideal, floor, rank = fronts.search.edges, fronts.ideal, fronts.floor, fronts.rank
-    for k in range(fronts.search.criteria):
-        for here, edge in enumerate(fronts.order):
-            kind, share = _kind_and_share(fronts.search, edge)
-            best = share * _ideal_branch(fronts, edge, k)
-            if edges[edge + PREVIOUS] != NONE:
-                before = ideal[rank[edges[edge + PREVIOUS]], k]
-                best = max(best, before) if kind == DECIDE else _merged(kind, before, best)
-            ideal[here, k] = best
+    for k in range(fronts.search.criteria + 1):
         for here in range(len(fronts.order) - 1, -1, -1):
             edge = fronts.order[here]
             kind, share = _kind_and_share(fronts.search, edge)
@@ -130,6 +179,7 @@ def _merged(kind: int, before: float, branch: float) -> float:
 @kernel
 def _advance(fronts: Fronts, count: int) -> bool:
     """False if the points need room."""
+    fronts.effort = 0
     search, edges, span, rank = fronts.search, fronts.search.edges, fronts.span, fronts.rank
     for here in range(fronts.done, min(fronts.done + count, len(fronts.order))):
         edge = fronts.order[here]
@@ -137,6 +187,8 @@ def _advance(fronts: Fronts, count: int) -> bool:
         gain = edge + HEADER + edges[edge + PARTS]
         if fronts.points + (edges[edge + PARTS] + 2) * fronts.width > len(fronts.point):
             return False
+        if fronts.effort > _SLICE_EFFORT:
+            break
         first, end = fronts.points, fronts.points + 1
         for k in range(search.criteria):
             fronts.point[first, k] = search.gains[gain + k]
@@ -170,6 +222,7 @@ def _merge(
     old = fronts.half
     old_end, fronts.half = old + fronts.count, len(work) // 2 - old
     top = fronts.half
+    fronts.effort += fronts.count + end - first
     while old < old_end or first < end:
         if first < end:
             for k in range(criteria):
@@ -178,10 +231,7 @@ def _merge(
                     value if left == NONE else _merged(kind, fronts.point[left, k], value)
                 )
         if first == end or (old < old_end and _precedes(work[old], work[top])):
-            for k in range(criteria):
-                work[top, k] = work[old, k]
-            for k in range(3):
-                origin[top, k] = origin[old, k]
+            _copy(fronts, old, top)
             old += 1
         else:
             origin[top, EDGE] = NONE if here == NONE else fronts.order[here]
@@ -189,7 +239,7 @@ def _merge(
             for k in range(3 if kind == NONE else 0):
                 origin[top, k] = fronts.origin[first, k]
             first += 1
-        useful = here == NONE or _covers(work[top], fronts.floor[here])
+        useful = here == NONE or _passes(fronts, work[top], fronts.floor[here])
         # With two criteria, only the point before can be as good.
         for other in range(top - 1, max(fronts.half, top - 1 if criteria == 2 else 0) - 1, -1):
             if not useful or _covers(work[other], work[top]):
@@ -198,13 +248,28 @@ def _merge(
         top += useful
     fronts.count = top - fronts.half
     if fronts.count > fronts.width:
-        for kept in range(fronts.width):
-            source = fronts.half + kept * (fronts.count - 1) // (fronts.width - 1)
-            for k in range(criteria):
-                work[fronts.half + kept, k] = work[source, k]
-            for k in range(3):
-                origin[fronts.half + kept, k] = origin[source, k]
-        fronts.count, fronts.thinned = fronts.width, True
+        _thin(fronts)
+
+
+@kernel
+def _thin(fronts: Fronts) -> None:
+    """Keep the two ends of the front, and the best weighted sum in each stretch between them."""
+    work, half, inner = fronts.work, fronts.half, fronts.width - 2
+    for kept in range(inner + 1):
+        best = first = half + 1 + kept * (fronts.count - 2) // inner
+        for row in range(first, half + 1 + min(kept + 1, inner) * (fronts.count - 2) // inner):
+            if _weighted(fronts, work[row]) > _weighted(fronts, work[best]):
+                best = row
+        _copy(fronts, best, half + 1 + kept)
+    fronts.count, fronts.thinned = fronts.width, True
+
+
+@inline
+def _copy(fronts: Fronts, source: int, target: int) -> None:
+    for k in range(fronts.search.criteria):
+        fronts.work[target, k] = fronts.work[source, k]
+    for k in range(3):
+        fronts.work_origin[target, k] = fronts.work_origin[source, k]
 
 
 @inline
@@ -213,6 +278,19 @@ def _precedes(a: Floats, b: Floats) -> bool:
         if a[k] != b[k]:
             return bool(a[k] > b[k])
     return True
+
+
+@inline
+def _weighted(fronts: Fronts, point: Floats) -> float:
+    total = 0.0
+    for k in range(len(point)):
+        total += fronts.multiplier[k] * point[k]
+    return total
+
+
+@inline
+def _passes(fronts: Fronts, point: Floats, floor: Floats) -> bool:
+    return _weighted(fronts, point) >= floor[len(point)] and _covers(point, floor)
 
 
 @inline

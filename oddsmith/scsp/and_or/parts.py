@@ -14,6 +14,7 @@ from oddsmith.scsp.and_or.circuit import (
     ADVERSARY,
     ALLDIFFERENT,
     AND,
+    DECIDE,
     IF,
     MAX,
     MIN,
@@ -170,9 +171,33 @@ def simplify(search: Search, part: Any) -> bool:
 
 
 @kernel
+def _couple(search: Search, part: Any) -> None:
+    """With several criteria, a decision can gain from anything seen before it, related or not:
+    an idle coin lets it mix two plans. So all that stays in one part with the decision."""
+    circuit, last, first = search.circuit, NONE, len(search.variables)
+    for position in range(part.first_variable, part.end_variable):
+        x = search.variables[position]
+        if search.visited[x] == search.visit and circuit.kind[x] == DECIDE:
+            last = max(last, x)
+    for position in range(part.first_variable, part.end_variable):
+        x = search.variables[position]
+        low, high = bounds(circuit, x)
+        if x < last and circuit.kind[x] == OBSERVE and low < high:
+            _reach(search, search.owner[last], x, BOTH, 0)
+        if x < last and circuit.kind[x] != DECIDE and search.visited[x] == search.visit:
+            first = min(first, x)
+    for position in range(part.first_variable, part.end_variable):
+        x = search.variables[position]
+        if first <= x < last and search.visited[x] == search.visit:
+            _join(search, search.owner[x], search.owner[last])
+
+
+@kernel
 def split(search: Search, part: Any) -> None:
     """Stack the independent parts of a simplified part, and gain what is settled."""
     circuit, parts = search.circuit, search.parts
+    if search.criteria:
+        _couple(search, part)
     live_variables = 0
     for position in range(part.first_variable, part.end_variable):
         x = search.variables[position]

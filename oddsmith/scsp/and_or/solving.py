@@ -25,6 +25,7 @@ from oddsmith.scsp.and_or.state import EMPTY, new_search
 # Each of the memo and the edges may take this, or a fifth of a lower memory limit.
 TABLE_BYTES = 2**29
 _FIRST_WIDTH, _WIDENING = 16, 4
+_ASPIRATIONS = 1 / 512, 1 / 64, 1 / 8, 1  # shares of the gap between the bound and the best answer
 _OFFER_SECONDS = 0.2
 
 
@@ -92,35 +93,47 @@ class Solver:
             self.offer(found, self.reached, upper)
 
     def compare_fronts(self) -> Outcome:
-        """Ever wider fronts, until none has to be thinned out. Each answer raises a floor."""
+        """Ever wider fronts, until none has to be thinned out. Each answer raises a floor.
+
+        Floors just under the bound keep fronts small, so those are tried first.
+        """
         if (root := int(self.search.parts[0].edge)) == NONE:
             return self.outcome("infeasible")
-        fronts, floors = pareto.new_fronts(self.search, root), list(self.goals.floors)
+        fronts, goal = pareto.new_fronts(self.search, root), self.model.objective
+        least, *limits = self.goals.floors
+        upper = pareto.lagrangian_bound(fronts, self.goals.floors, self.control) if goal else None
         width = _FIRST_WIDTH
         while True:
-            pareto.restart(fronts, floors, width)
-            for edges in slices(self.control):
-                pareto.extend(fronts, min(edges, 1 + 2**24 // width**2))
-                self.control.progress(f"fronts of up to {width:,} points")
-                if fronts.done == len(fronts.order):
+            for share in _ASPIRATIONS if self.best.policy else (1,):
+                floor = least if share == 1 or upper is None else upper - share * (upper - least)
+                if not self.make_fronts(fronts, [floor, *limits], width):
+                    return self.best if self.best.policy else self.outcome("unknown")
+                first, end = fronts.span[-1]
+                if first < end:
+                    point = int(first + fronts.point[first:end, 0].argmax())
+                    value = float(fronts.point[point, 0])
+                    self.offer(Solution((), [point], point_branches(fronts)), value, upper)
+                    least = value + TOLERANCE * abs(value) / 2 + 1e-300
+                if self.best.policy and not goal:
+                    return self.best
+                if fronts.thinned:
                     break
-            else:
-                return self.best if self.best.policy else self.outcome("unknown")
-            first, end = fronts.span[-1]
-            if first < end:
-                point = int(first + fronts.point[first:end, 0].argmax())
-                value = float(fronts.point[point, 0])
-                self.offer(
-                    Solution((), [point], point_branches(fronts)), value, fronts.ideal[-1, 0]
-                )
-                floors[0] = value + TOLERANCE * abs(value) / 2
-            if self.best.policy and not self.model.objective:
-                return self.best
-            if not fronts.thinned:
                 if not self.best.policy:
                     return self.outcome("infeasible")
-                return replace(self.best, status="optimal", bound=self.best.objective)
+                if floor <= least:
+                    return replace(self.best, status="optimal", bound=self.best.objective)
+                upper = floor
             width *= _WIDENING
+
+    def make_fronts(self, fronts: pareto.Fronts, floors: list[float], width: int) -> bool:
+        """False if it was stopped."""
+        pareto.restart(fronts, floors, width)
+        for edges in slices(self.control):
+            pareto.extend(fronts, edges)
+            self.control.progress(f"fronts of up to {width:,} points")
+            if fronts.done == len(fronts.order):
+                return True
+        return False
 
     def offer(self, solution: Solution, value: float, upper: float | None) -> None:
         self.best = self.outcome("feasible", solution, value)
