@@ -1,5 +1,6 @@
 """`auto` for staged models: the back ends that suit the model take turns, the likeliest first."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
@@ -13,9 +14,10 @@ from oddsmith.pipeline.registry import backend
 from oddsmith.scsp.scenario.size import equivalent_size
 
 # The favourite's first turn. The others get a share of that, and each round is longer.
-FIRST_SECONDS, SHARE, GROWTH = 3.0, 1 / 3, 4
+FIRST_SECONDS, SHARE, GROWTH = 6.0, 1 / 4, 4
 # Up to this size CP-SAT answers sooner than a compiled back end loads.
 _TINY = 1000
+_MANY_PLANS = 2**20  # too many for `and-or`, whose bounds ignore probabilities
 
 
 def refusal(model: StagedModel, options: Options) -> str | None:
@@ -47,6 +49,9 @@ def _by_shape(model: StagedModel) -> tuple[list[str], str]:
         return ["lagrangian", "scenario", "and-or", "chance-3"], "several uncertain constraints"
     if goal and limits:
         return ["and-or", "lagrangian", "scenario"], "an objective against one uncertain constraint"
+    deciding = [stage.decide for stage in model.stages if stage.decide]
+    if goal and len(deciding) == 2 and math.prod(len(x.domain) for x in deciding[0]) > _MANY_PLANS:
+        return ["cost-filter", "and-or", "scenario"], "two stages, with many plans in the first"
     if goal:
         return ["and-or", "scenario", "cost-filter"], "an objective over several stages"
     if limits and len(model.constraints) > limits:
