@@ -19,7 +19,7 @@ from oddsmith.propagators.node_value import post_node_values
 from tests.diagrams import programs
 from tests.diagrams.test_contract import compiled
 
-# (x and a) or (y and (a or b)), tested in the order x, y, a, b. The heads a and b exclude each other.
+# (x and a) or (y and (a or b)), in the order x, y, a, b. The heads a and b exclude each other.
 THEOREM = f"""6 4
 0
 0 1 2

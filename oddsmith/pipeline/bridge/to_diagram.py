@@ -63,7 +63,8 @@ class _Compilation:
         self.falling: dict[str, int] = {}
 
     def problem(self) -> Problem:
-        model, limits = self.model, []
+        model = self.model
+        limits: list[Limit] = []
         for constraint in model.constraints:
             if constraint.is_hard:
                 limits += map(self._hard, conjuncts(constraint.condition))
