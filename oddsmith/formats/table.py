@@ -272,9 +272,9 @@ def _add_rows(table: Table, text: str, first: Record, max_rows: int) -> None:
     for line, cells, comment in records(text, table.delimiter):
         if comment or line < first.line or (headed and cells == first.cells):
             continue
-        if len(cells) > width:
+        if len(cells) > (spaced_width if table.delimiter == SPACE else width):
             cells = _rejoin_atoms(cells, table.delimiter)
-        if len(cells) > width or (table.delimiter == SPACE and len(cells) < spaced_width):
+        if len(cells) > width or (table.delimiter == SPACE and len(cells) != spaced_width):
             cause = (
                 f"this row has {len(cells)} cells, but the columns are "
                 f"{', '.join(table.columns)[:200]}; put a cell that holds "

@@ -13,7 +13,7 @@ from oddsmith.networks.edge_table import ALIASES, MAX_EDGES
 from oddsmith.networks.network import amount
 from oddsmith.networks.programs import NetworkProblem
 
-Key = str | tuple[str, ...]
+Key = tuple[str, ...]  # a vertex, a label or an atom, or the two ends of an edge
 
 
 def decision_costs(
@@ -26,8 +26,9 @@ def decision_costs(
     atoms = _atoms_by_key(problem)
     path = given if isinstance(given, str | os.PathLike) else None
     stated: dict[str, float] = {}
-    for key, cost, line in _entries(problem, given, charset):
-        name = key if isinstance(key, str) else " to ".join(key)
+    for names, cost, line in _entries(problem, given, charset):
+        key = tuple(str(problem.network.by_name.get(name, name)) for name in names)
+        name = " to ".join(key)
         if key not in atoms:
             kind = "vertex" if problem.kind == "influence" else "edge"
             raise InputError(f"the network has no {kind} {name}", path, line)
@@ -44,10 +45,10 @@ def _atoms_by_key(problem: NetworkProblem) -> dict[Key, list[str]]:
     for item in problem.decisions:
         ends = tuple(map(str, item.vertices))
         exact[ends].append(item.atom)
-        exact[item.atom] = exact[item.label] = [item.atom]
         if not problem.network.directed:
             turned[ends[::-1]].append(item.atom)
-    return {**turned, **exact}
+    named = {(n,): [item.atom] for item in problem.decisions for n in (item.atom, item.label)}
+    return {**named, **turned, **exact}
 
 
 def _entries(
@@ -57,7 +58,7 @@ def _entries(
     if isinstance(given, Mapping):
         for key, cost in given.items():
             pair = isinstance(key, tuple) and not by_vertex
-            yield tuple(map(str, key)) if pair else str(key), float(cost), None
+            yield tuple(map(str, key)) if pair else (str(key),), float(cost), None
         return
     aliases = ALIASES | {"decision": ("vertex", "edge", *ALIASES["vertex"])}
     settings: dict[str, Any] = {"charset": charset, "aliases": aliases, "max_rows": MAX_EDGES}
@@ -67,6 +68,8 @@ def _entries(
     except InputError:
         table = read_table(given, (*optional, "cost"), **settings)
     ends = optional if all(map(table.has, optional)) else ("decision",)
+    if not table.rows or not all(map(table.has, ends)):
+        cause = f"a table of costs needs rows of {', '.join(optional)} and cost"
+        raise InputError(cause, given, table.header_line)
     for row in table.rows:
-        names = tuple(map(row.text, ends))
-        yield names if len(names) > 1 else names[0], amount(row, "cost"), row.line
+        yield tuple(map(row.text, ends)), amount(row, "cost"), row.line

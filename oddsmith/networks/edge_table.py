@@ -3,13 +3,14 @@
 import logging
 import math
 from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 
 from oddsmith.formats.numerals import parse_number
 from oddsmith.formats.table import Row, Table, read_table
 from oddsmith.model.errors import InputError
 from oddsmith.networks.columns import Columns, EdgeFields
-from oddsmith.networks.network import Edge, Network, Vertex
+from oddsmith.networks.network import Edge, Network, Vertex, loosely
 
 log = logging.getLogger("oddsmith")
 
@@ -49,8 +50,13 @@ def read_network(
     _check_columns(table, fields)
     edges = _edges(table, columns, fields, directed)
     rows = _vertex_rows(vertices, columns.vertex, charset) if vertices else {}
+    if vertices and not rows:
+        raise InputError("the table has no vertices", vertices)
+    names = tuple(dict.fromkeys([*(v for e in edges for v in (e.source, e.target)), *rows]))
+    _doubt_names(names, path)
+    _doubt_commas(table, fields)
     return Network(
-        vertices=tuple(dict.fromkeys([*(v for e in edges for v in (e.source, e.target)), *rows])),
+        vertices=names,
         edges=tuple(edges),
         directed=directed,
         attributes=rows,
@@ -115,6 +121,28 @@ def _doubt_first_row(table: Table, edges: list[Edge]) -> None:
         if words and degree[first.source] == degree[first.target] == 1:
             cause = "read as an edge; if it is a header, give --source-column and --target-column"
             log.warning("%s", row.error(cause))
+
+
+def _doubt_names(names: Iterable[Vertex], path: str | Path) -> None:
+    first: dict[str, Vertex] = {}
+    for name in names:
+        if (other := first.setdefault(loosely(str(name)), name)) != name:
+            log.warning("%s: %a and %a look alike, but are two vertices", path, other, name)
+            return
+
+
+def _doubt_commas(table: Table, fields: EdgeFields) -> None:
+    """Between commas, `0,25` reads as the probability 0 and a cell that nobody looks at."""
+    if table.delimiter != "," or not isinstance(fields.probability, str):
+        return
+    at = table.position(fields.probability) or 0
+    used = [table.position(f) for f in (fields.reinforced, fields.cost) if isinstance(f, str)]
+    if at + 1 not in used and all(row.cells[at] in ("0", "1") for row in table.rows):
+        for row in table.rows:
+            if row.cells[at] == "0" and (decimals := "".join(row.cells[at + 1 : at + 2])).isdigit():
+                cause = f"the probability is read as 0; if it is 0,{decimals}, write 0.{decimals}"
+                log.warning("%s", row.error(cause))
+                return
 
 
 def _vertex_rows(path: str | Path, column: str, charset: str | None) -> dict[Vertex, Row]:

@@ -9,6 +9,7 @@ from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
 from typing import Protocol
+from unicodedata import normalize
 
 from oddsmith.model.errors import InputError
 
@@ -48,7 +49,11 @@ class Network:
 
     @cached_property
     def by_name(self) -> dict[str, Vertex]:
-        return {str(vertex): vertex for vertex in self.vertices}
+        """Systems differ on whether an accent is a character of its own, so both forms serve."""
+        exact = {str(vertex): vertex for vertex in self.vertices}
+        accented = [(name, vertex) for name, vertex in exact.items() if not name.isascii()]
+        forms = {normalize(f, name): vertex for name, vertex in accented for f in ("NFC", "NFD")}
+        return forms | exact
 
     def find(self, name: object, path: str | Path | None = None, line: int | None = None) -> Vertex:
         """The vertex of this name. `path` and `line` say where the name stood."""
@@ -68,6 +73,11 @@ class Network:
 
         arrow = "->" if self.directed else "--"
         return f"{end(source)} {arrow} {end(target)}" + (f" #{copy}" if copy > 1 else "")
+
+
+def loosely(text: str) -> str:
+    """What is left of a word when the ways of typing it are set aside."""
+    return normalize("NFKC", text).casefold().strip(" .")
 
 
 def amount(cells: Cells, column: str) -> float:

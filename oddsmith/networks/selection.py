@@ -12,7 +12,7 @@ from oddsmith.formats.text import read_text
 from oddsmith.model.errors import InputError
 from oddsmith.networks.columns import Columns
 from oddsmith.networks.edge_table import ALIASES, MAX_EDGES
-from oddsmith.networks.network import Network, Vertex, amount
+from oddsmith.networks.network import Network, Vertex, amount, loosely
 
 log = logging.getLogger("oddsmith")
 
@@ -127,10 +127,12 @@ def _having(network: Network, column: str, values: str) -> list[Vertex]:
     held = {vertex: cells.get(column.strip()) for vertex, cells in network.attributes.items()}
     if not any(held.values()):
         raise InputError(f"no vertex has a value for {column!r}", network.path)
-    if unused := [value for value in wanted if value not in held.values()]:
+    held_loosely = {vertex: loosely(value) for vertex, value in held.items()}
+    if unused := [value for value in wanted if loosely(value) not in held_loosely.values()]:
         others = ", ".join(sorted(set(held.values()) - {""})[:12])
         cause = f"no vertex has the {column} {' or '.join(unused)}; there are: {others}"
         if len(unused) == len(wanted):
             raise InputError(cause, network.path)
         log.warning("%s", cause)
-    return [vertex for vertex, value in held.items() if value in wanted]
+    keys = set(map(loosely, wanted))
+    return [vertex for vertex, value in held_loosely.items() if value in keys]

@@ -156,6 +156,7 @@ def test_a_table_of_costs_names_edges(run, costs):
         ("influence", "source,target,probability\n", "", "e.csv: the table has no edges"),
         ("influence --targets a,z", CHAIN, "", "e.csv: the network has no vertex 'z'"),
         ("influence --targets @o.txt", CHAIN, "a\n\nz\n", "o.txt:3: the network has no vertex"),
+        ("influence --probability 1", "a b\nOld Town b\nb c\nc d\n", "", "e.csv:2: this row has 3"),
         ("influence --accept 2", CHAIN, "", "accept must be a probability"),
         ("influence --costs o.txt", CHAIN, "vertex,cost\nz,2\n", "o.txt:2: the network has no"),
         ("influence --costs o.txt", CHAIN, "a,2\nb,-1\n", "o.txt:2: the cost -1 is negative"),
@@ -177,6 +178,27 @@ def test_bad_input_names_its_place(run, arguments, edges, other, message):
 def test_a_header_that_looks_like_an_edge_is_doubted(run):
     arguments = "influence e.csv --probability 0.5 -k 1".split()
     assert "e.csv:1: read as an edge" in run(*arguments, files={"e.csv": "who,whom\na,b\n"}).stderr
+
+
+@pytest.mark.parametrize(
+    ("edges", "warning"),
+    [
+        ("a,b,0,25\nb,c,0,5\n", "e.csv:1: the probability is read as 0; if it is 0,25"),
+        (CHAIN + "C,d,0.5\n", "'c' and 'C' look alike"),
+    ],
+)
+def test_a_likely_slip_gets_a_warning(run, edges, warning):
+    assert warning in run("influence", "e.csv", "-k", "1", files={"e.csv": edges}).stderr
+
+
+def test_kinds_and_accents_match_however_they_are_typed(run):
+    files = {
+        "e.csv": "a,Zoë,0.5\nZoë,c,0.5\n",
+        "v.csv": "id,kind\na,Town\nZoë,plant\nc,town.\n",
+        "c.csv": "vertex,cost\nZoe\u0308,9\n",
+    }
+    arguments = "influence e.csv --vertices v.csv --targets kind=town --costs c.csv -k 1 --json"
+    assert json.loads(run(*arguments.split(), files=files).stdout)["queries"] == {"a": 1, "c": 0.25}
 
 
 def test_too_many_edges_are_refused(run, monkeypatch):
