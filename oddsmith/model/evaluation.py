@@ -218,7 +218,8 @@ class _Player(Residuals):
         count = math.prod(len(joint.outcomes) for joint in joints)
         if count < _FEW or (count > _MANY and len(joints) > 1):
             return None
-        columns, weights, scale, stride = {}, np.ones(1, object), 1, count
+        columns: dict[int, Any] = {}
+        weights, scale, stride = np.ones(1, object), 1, count
         for joint in joints:
             outcomes, numerators, denominator = self.table(joint)
             stride //= len(outcomes)

@@ -80,8 +80,8 @@ def build_circuit(model: StagedModel, goals: Goals) -> Circuit:
     leader = {v.index: joint.variables[0].index for joint in joints for v in joint.variables}
     outcomes = [first[v.index].outcomes if v.index in first else () for v in variables]
     row_start, row = _ragged([[*chain(*rows)] for rows in (*outcomes, *(t.rows for t in terms))])
-    chances = [first[v.index].probabilities if v.index in first else () for v in variables]
-    chances = [tuple(map(float, probabilities)) for probabilities in chances]
+    exact = (first[v.index].probabilities if v.index in first else () for v in variables)
+    chances = [tuple(map(float, probabilities)) for probabilities in exact]
     tails = ([*accumulate(reversed(ps), initial=0.0)][-2::-1] for ps in chances if ps)
     chance_start, chance = _ragged(chances, float)
     domain_start, domain = _ragged([() if type(v.domain) is range else v.domain for v in variables])
@@ -94,26 +94,26 @@ def build_circuit(model: StagedModel, goals: Goals) -> Circuit:
     )
     return Circuit(
         store=builder.build(2 + sum((v.domain[-1] - v.domain[0]).bit_length() for v in variables)),
-        op=[VAR] * len(variables) + [_CODES[term.op] for term in terms],
-        offset=[0] * len(variables) + [term.value for term in terms],
+        op=np.array([VAR] * len(variables) + [_CODES[term.op] for term in terms]),
+        offset=np.array([0] * len(variables) + [term.value for term in terms]),
         arg_start=arg_start,
         arg=arg,
-        weight=[weight for _, weights in arguments for weight in weights],
+        weight=np.array([weight for _, weights in arguments for weight in weights]),
         parent_start=np.searchsorted(arg[order], np.arange(count + 1)),
-        parent=np.repeat(np.arange(count), np.diff(arg_start))[order],
+        parent=np.repeat(np.arange(count, dtype=np.uint32), np.diff(arg_start))[order],
         row_start=row_start,
         row=row,
         kind=kind,
         level=np.cumsum(np.diff(kind, prepend=kind[:1]) != 0),
         domain_start=domain_start,
         domain=domain,
-        joint=[leader.get(v.index, v.index) for v in variables],
+        joint=np.array([leader.get(v.index, v.index) for v in variables]),
         chance_start=chance_start,
         chance=chance,
-        tail=[*chain(*tails)],
-        root=[number[item.term] for item in goals.items],
-        criterion=[item.criterion for item in goals.items],
-        worth=[float(item.weight) for item in goals.items],
+        tail=np.array([*chain(*tails)]),
+        root=np.array([number[item.term] for item in goals.items]),
+        criterion=np.array([item.criterion for item in goals.items]),
+        worth=np.array([float(item.weight) for item in goals.items]),
         soft=goals.soft,
         dirty=_all_bits(count),
         required=np.full(count, -1),

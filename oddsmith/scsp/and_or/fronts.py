@@ -1,8 +1,7 @@
 """Several criteria at once: the Pareto front of each part, from the leaves of the graph up.
 
 An edge's front covers its branch and the branches before it. A point is dropped if another is as
-good in every criterion, or if it misses a floor even when the rest of the policy is ideal. A
-weighted sum of the criteria has a floor too, which is reduced-cost fixing.
+good in every criterion, or if it misses one of the edge's floors.
 """
 
 import numpy as np
@@ -11,8 +10,6 @@ from oddsmith.engine.jit import inline, kernel
 from oddsmith.engine.store import NONE
 from oddsmith.engine.structs import Struct
 from oddsmith.model.arrays import Floats, FloatTable, Ints, IntTable
-from oddsmith.model.control import Control
-from oddsmith.model.tolerance import TOLERANCE
 from oddsmith.scsp.and_or.circuit import ADVERSARY, DECIDE, OBSERVE
 from oddsmith.scsp.and_or.memory import edges_under
 from oddsmith.scsp.and_or.state import BRANCH, HEADER, PARTS, PREVIOUS, VARIABLE, Search
@@ -52,7 +49,7 @@ def new_fronts(search: Search, root: int) -> Fronts:
     rank[order] = np.arange(len(order))
     table = len(order), search.criteria + 1
     nothing = np.empty((0, search.criteria))
-    fronts = Fronts(
+    return Fronts(
         search=search,
         order=order,
         rank=rank,
@@ -61,51 +58,16 @@ def new_fronts(search: Search, root: int) -> Fronts:
         floor=np.empty(table),
         span=np.empty((len(order), 2), np.int64),
         point=nothing,
-        origin=np.empty((0, 3)),
+        origin=np.empty((0, 3), np.int64),
         work=nothing,
-        work_origin=np.empty((0, 3)),
+        work_origin=np.empty((0, 3), np.int64),
     )
-    for k in range(search.criteria + 1):
-        _find_ideals(fronts, k)
-    return fronts
 
 
-def lagrangian_bound(fronts: Fronts, floors: list[float], control: Control) -> float:
-    """Choose the multipliers, one at a time, to bound the first criterion as well as they can."""
-    multiplier, limits = fronts.multiplier, np.array(floors[1:])
-    multiplier[0] = 1
-
-    def bound(k: int, exponent: float) -> float:
-        multiplier[k] = 2**exponent
-        _find_ideals(fronts, len(floors))
-        return float(fronts.ideal[-1, -1] - multiplier[1:] @ limits)
-
-    found = float(fronts.ideal[-1, 0])
-    for k in range(1, len(floors)):
-        low, high = -20.0, 30.0
-        # The bound is convex in each multiplier, and flat only towards 0.
-        while high - low > 1e-6 and not control.should_stop():
-            third = (high - low) / 3
-            left, right = bound(k, low + third), bound(k, high - third)
-            low, high = (low, high - third) if left < right else (low + third, high)
-        found = min(found, bound(k, low) + _rounding(fronts, floors))
-    return found
-
-
-def _rounding(fronts: Fronts, floors: list[float]) -> float:
-    """More than the error of the weighted sum."""
-    sizes = np.maximum(np.abs(fronts.ideal[-1, :-1]), np.abs(np.nan_to_num(floors, neginf=0)))
-    return float(TOLERANCE * fronts.multiplier @ sizes)
-
-
-def restart(fronts: Fronts, floors: list[float], width: int) -> None:
+def restart(fronts: Fronts, width: int) -> None:
     fronts.points, fronts.done, fronts.thinned, fronts.width = 0, 0, False, width
-    fronts.work = np.empty((4 * width, len(floors)))
+    fronts.work = np.empty((4 * width, fronts.search.criteria))
     fronts.work_origin = np.empty((4 * width, 3), np.int64)
-    fronts.floor[:] = np.inf
-    together = floors[0] + fronts.multiplier[1:] @ floors[1:] - _rounding(fronts, floors)
-    fronts.floor[-1] = [*floors, together if fronts.multiplier[0] else -np.inf]
-    _spread_floors(fronts)
 
 
 def extend(fronts: Fronts, edges: int) -> None:
@@ -120,59 +82,15 @@ def extend(fronts: Fronts, edges: int) -> None:
 
 
 @inline
-def _kind_and_share(search: Search, edge: int) -> tuple[int, float]:
+def kind_and_share(search: Search, edge: int) -> tuple[int, float]:
     circuit, x = search.circuit, search.edges[edge + VARIABLE]
     if x != NONE and circuit.kind[x] == OBSERVE:
         return OBSERVE, circuit.chance[circuit.chance_start[x] + search.edges[edge + BRANCH]]
     return DECIDE if x == NONE else int(circuit.kind[x]), 1.0
 
 
-@kernel
-def _ideal_branch(fronts: Fronts, edge: int, k: int) -> float:
-    edges = fronts.search.edges
-    end = edge + HEADER + edges[edge + PARTS]
-    total = 0.0
-    for criterion, multiplier in enumerate(fronts.multiplier):
-        weight = multiplier if k == len(fronts.multiplier) else 1.0 if k == criterion else 0.0
-        total += weight * fronts.search.gains[end + criterion]
-    for place in range(edge + HEADER, end):
-        total += fronts.ideal[fronts.rank[edges[place]], k]
-    return total
-
-
-@kernel
-def _find_ideals(fronts: Fronts, k: int) -> None:
-    for here, edge in enumerate(fronts.order):
-        kind, share = _kind_and_share(fronts.search, edge)
-        best, previous = (
-            share * _ideal_branch(fronts, edge, k),
-            fronts.search.edges[edge + PREVIOUS],
-        )
-        if previous != NONE:
-            before = fronts.ideal[fronts.rank[previous], k]
-            best = max(best, before) if kind == DECIDE else _merged(kind, before, best)
-        fronts.ideal[here, k] = best
-
-
-@kernel
-def _spread_floors(fronts: Fronts) -> None:
-    edges, ideal, floor, rank = fronts.search.edges, fronts.ideal, fronts.floor, fronts.rank
-    for k in range(fronts.search.criteria + 1):
-        for here in range(len(fronts.order) - 1, -1, -1):
-            edge = fronts.order[here]
-            kind, share = _kind_and_share(fronts.search, edge)
-            best, least = _ideal_branch(fronts, edge, k), floor[here, k]
-            if edges[edge + PREVIOUS] != NONE:
-                before = rank[edges[edge + PREVIOUS]]
-                floor[before, k] = min(floor[before, k], least - (kind == OBSERVE) * share * best)
-                least -= ideal[before, k] if kind == OBSERVE else 0.0
-            for place in range(edge + HEADER, edge + HEADER + edges[edge + PARTS]):
-                part = rank[edges[place]]
-                floor[part, k] = min(floor[part, k], least / share - best + ideal[part, k])
-
-
 @inline
-def _merged(kind: int, before: float, branch: float) -> float:
+def merged(kind: int, before: float, branch: float) -> float:
     return min(before, branch) if kind == ADVERSARY else before + branch
 
 
@@ -183,7 +101,7 @@ def _advance(fronts: Fronts, count: int) -> bool:
     search, edges, span, rank = fronts.search, fronts.search.edges, fronts.span, fronts.rank
     for here in range(fronts.done, min(fronts.done + count, len(fronts.order))):
         edge = fronts.order[here]
-        kind, share = _kind_and_share(search, edge)
+        kind, share = kind_and_share(search, edge)
         gain = edge + HEADER + edges[edge + PARTS]
         if fronts.points + (edges[edge + PARTS] + 2) * fronts.width > len(fronts.point):
             return False
@@ -227,9 +145,7 @@ def _merge(
         if first < end:
             for k in range(criteria):
                 value = share * fronts.point[first, k]
-                work[top, k] = (
-                    value if left == NONE else _merged(kind, fronts.point[left, k], value)
-                )
+                work[top, k] = value if left == NONE else merged(kind, fronts.point[left, k], value)
         if first == end or (old < old_end and _precedes(work[old], work[top])):
             _copy(fronts, old, top)
             old += 1

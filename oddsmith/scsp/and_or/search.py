@@ -12,8 +12,9 @@ from oddsmith.engine.store import NONE, pop, push
 from oddsmith.scsp.and_or.circuit import ADVERSARY, DECIDE, OBSERVE, VAR
 from oddsmith.scsp.and_or.goals import REQUIRED
 from oddsmith.scsp.and_or.intervals import bounds
+from oddsmith.scsp.and_or.liveness import simplify
 from oddsmith.scsp.and_or.memory import has_room, remember, slot_of
-from oddsmith.scsp.and_or.parts import simplify, split
+from oddsmith.scsp.and_or.parts import split
 from oddsmith.scsp.and_or.propagation import confine
 from oddsmith.scsp.and_or.state import (
     BRANCH,

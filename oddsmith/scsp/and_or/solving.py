@@ -15,6 +15,7 @@ from oddsmith.model.staged import StagedModel
 from oddsmith.model.tolerance import TOLERANCE
 from oddsmith.scsp.and_or import fronts as pareto
 from oddsmith.scsp.and_or.circuit import DECIDE, build_circuit
+from oddsmith.scsp.and_or.floors import find_ideals, lagrangian_bound, set_floors
 from oddsmith.scsp.and_or.goals import goals_of
 from oddsmith.scsp.and_or.intervals import bounds
 from oddsmith.scsp.and_or.memory import make_room
@@ -100,8 +101,9 @@ class Solver:
         if (root := int(self.search.parts[0].edge)) == NONE:
             return self.outcome("infeasible")
         fronts, goal = pareto.new_fronts(self.search, root), self.model.objective
+        find_ideals(fronts)
         least, *limits = self.goals.floors
-        upper = pareto.lagrangian_bound(fronts, self.goals.floors, self.control) if goal else None
+        upper = lagrangian_bound(fronts, self.goals.floors, self.control) if goal else None
         width = _FIRST_WIDTH
         while True:
             for share in _ASPIRATIONS if self.best.policy else (1,):
@@ -127,7 +129,8 @@ class Solver:
 
     def make_fronts(self, fronts: pareto.Fronts, floors: list[float], width: int) -> bool:
         """False if it was stopped."""
-        pareto.restart(fronts, floors, width)
+        pareto.restart(fronts, width)
+        set_floors(fronts, floors)
         for edges in slices(self.control):
             pareto.extend(fronts, edges)
             self.control.progress(f"fronts of up to {width:,} points")
