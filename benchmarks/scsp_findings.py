@@ -183,8 +183,8 @@ def pruning() -> None:
 def chance() -> None:
     solvers = {"reified": blind(Reified, 1)}
     solvers |= {f"Algorithm {n}": blind(TreeModel, n) for n in (1, 2, 3)}
-    sets = {f"RSCSP, {n} stages": list(rscsps(n, 18)) for n in (1, 2, 4)}
-    sets |= {f"4-item knapsack, {n} stages": knapsacks(4, n) for n in (1, 2)}
+    sets = {f"{n}-stage RSCSP": list(rscsps(n, 18)) for n in (1, 2, 4)}
+    sets |= {f"{n}-stage knapsack": knapsacks(4, n) for n in (1, 2)}
     compare(sets | {"10-item knapsack": knapsacks(10, 1)}, solvers, 1)
 
 
