@@ -83,6 +83,7 @@ def _after(
     }
     height = [model.decide(f"height{move}_{c + 1}", range(rows + 1)) for c in range(columns)]
     winner, over = model.decide(f"winner{move}", range(3)), model.decide(f"over{move}")
+    model.require(before.over.implies(column == columns))  # nothing is left to choose
     for c, filled in enumerate(before.height):
         stack = [board[r, c] for r in range(rows)]
         # Unlike the paper's, a move must fit: else Red could pass by playing into a full column.

@@ -21,6 +21,8 @@ from oddsmith.qcsp.table import table_entailed
 class Purity(Struct):
     network: Network
     enabled: bool
+    user: Ints  # the constraints on each variable
+    user_start: Ints
     waiting: Ints  # scratch: variables whose constraints are still to be looked at
     seen: Ints  # for each variable: the last test that reached it
     tests: int = 0
@@ -29,7 +31,15 @@ class Purity(Struct):
 
 def new_purity(network: Network, enabled: bool) -> Purity:
     waiting, seen = np.zeros((2, len(network.store.bitset)), np.int64)
-    return Purity(network=network, enabled=enabled, waiting=waiting, seen=seen)
+    order = np.argsort(network.scope, kind="stable")
+    return Purity(
+        network=network,
+        enabled=enabled,
+        user=np.repeat(np.arange(len(network.kind)), np.diff(network.scope_start))[order],
+        user_start=np.searchsorted(network.scope[order], np.arange(len(seen) + 1)),
+        waiting=waiting,
+        seen=seen,
+    )
 
 
 @inline
@@ -42,7 +52,7 @@ def _entailed(network: Network, constraint: int) -> bool:
     return kind == TABLE and table_entailed(store, network.tables, row)
 
 
-@inline
+@kernel
 def _all_entailed(self: Purity, x: int) -> bool:
     """A constraint that defines a subformula's truth counts only if that truth does."""
     network, store = self.network, self.network.store
@@ -52,9 +62,9 @@ def _all_entailed(self: Purity, x: int) -> bool:
     while done < found:
         x = self.waiting[done]
         done += 1
-        for watch in range(store.watch_start[x], store.watch_start[x + 1]):
-            if not _entailed(network, store.watcher[watch]):
-                output = network.output[store.watcher[watch]]
+        for index in range(self.user_start[x], self.user_start[x + 1]):
+            if not _entailed(network, self.user[index]):
+                output = network.output[self.user[index]]
                 if output == NONE or is_fixed(store, output):
                     return False
                 if self.seen[output] != self.tests:

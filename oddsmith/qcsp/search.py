@@ -28,13 +28,14 @@ from oddsmith.qcsp.memory import (
 )
 from oddsmith.qcsp.network import Network, branch, mover, propagate, rule_out, turns
 from oddsmith.qcsp.nogoods import add_nogood, is_full
-from oddsmith.qcsp.purity import Purity, is_pure, next_threat
+from oddsmith.qcsp.purity import Purity
 from oddsmith.qcsp.relevance import Relevance, new_relevance, note_all, note_win
+from oddsmith.qcsp.threats import Threats, first_move, new_threats, next_move
 from oddsmith.qcsp.trace import DECISION, back_to
 
 RUNNING, WON, LOST = 0, 1, 2
-# The columns of `Search.frame`. The last four serve the adversary's turns.
-_BASE, _TOP, _FIRST, _BEGAN, _CASES, _WORST = range(6)
+# The columns of `Search.frame`. The last three serve the adversary's turns.
+_BASE, _TOP, _BEGAN, _CASES, _WORST = range(5)
 _LEAST = -(2**62)
 
 
@@ -42,6 +43,7 @@ class Search(Struct):
     network: Network
     purity: Purity
     branching: Branching
+    threats: Threats
     analysis: Analysis
     relevance: Relevance
     strategies: Strategies
@@ -49,8 +51,8 @@ class Search(Struct):
     learning: bool
     cost: int  # the variable whose worst value is a strategy's score
     limit: int  # the variable whose maximum no score may pass
-    # For each turn: the level and the size of `strategies` on entry; the move tried first, when
-    # the current move began, and the list of cases and the worst score of the moves before it.
+    # For each turn: the level and the size of `strategies` on entry, when the current move
+    # began, and the list of cases and the worst score of the moves before it.
     frame: IntTable
     chosen: Ints  # for each level of an existential choice: the greatest value that it left
     opening: Ints  # the values of the first turn, in the last strategy found
@@ -68,58 +70,31 @@ class Search(Struct):
 def new_search(
     purity: Purity, strategies: Strategies, memo: Memo, cost: int, limit: int, learning: bool
 ) -> Search:
-    network = purity.network
+    network, analysis = purity.network, new_analysis(purity.network)
     return Search(
         network=network,
         purity=purity,
         branching=new_branching(purity, learning),
-        analysis=new_analysis(network),
+        threats=new_threats(purity, analysis.killer),
+        analysis=analysis,
         relevance=new_relevance(network, memo.context),
         strategies=strategies,
         memo=memo,
         learning=learning,
         cost=cost,
         limit=limit,
-        frame=np.zeros((len(network.turn_start), 6), np.int64),
+        frame=np.zeros((len(network.turn_start), 5), np.int64),
         chosen=np.zeros(len(network.store.marks) + 1, np.int64),
         opening=network.store.origin.copy(),
     )
 
 
 @kernel
-def _move(self: Search, turn: int, value: int) -> None:
+def _move(self: Search, turn: int, value: int, branched: bool) -> None:
     self.relevance.clock += 1
     self.frame[turn, _BEGAN] = self.relevance.clock
     branch(self.network, mover(self.network, turn), value, value)
-    self.turn, self.entered = turn + 1, False
-
-
-@inline
-def _first_move(self: Search, turn: int) -> None:
-    store, x = self.network.store, mover(self.network, turn)
-    value = self.analysis.killer[x]
-    if is_pure(self.purity, x, value):
-        value = next_threat(self.purity, x, minimum(store, x) - 1)
-    value = min(value, maximum(store, x))  # where all are pure, any one stands for the rest
-    self.frame[turn, _FIRST], self.frame[turn, _CASES] = value, NONE
-    self.frame[turn, _WORST] = _LEAST
-    other = next_threat(self.purity, x, minimum(store, x) - 1)
-    other = next_threat(self.purity, x, other) if other == value else other
-    self.branched = other <= maximum(store, x)
-    _move(self, turn, value)
-
-
-@inline
-def _next_move(self: Search, turn: int, value: int) -> bool:
-    store, x, first = self.network.store, mover(self.network, turn), self.frame[turn, _FIRST]
-    value = next_threat(self.purity, x, minimum(store, x) - 1 if value == first else value)
-    if value == first:
-        value = next_threat(self.purity, x, value)
-    if value > maximum(store, x):
-        return False
-    self.branched = True
-    _move(self, turn, value)
-    return True
+    self.turn, self.entered, self.branched = turn + 1, False, branched
 
 
 @kernel
@@ -139,8 +114,10 @@ def _win(self: Search, node: int, score: int) -> None:
             if not self.learning or self.relevance.mattered[x] >= frame[turn, _BEGAN]:
                 cases = frame[turn, _CASES]
                 score = frame[turn, _WORST] = max(score, frame[turn, _WORST])
-                if _next_move(self, turn, value):
+                following = next_move(self.threats, turn, value)
+                if following <= maximum(network.store, x):
                     frame[turn, _CASES] = add_node(self.strategies, value, node, cases)
+                    _move(self, turn, following, True)
                     return
                 if cases != NONE:
                     node = add_node(self.strategies, turn, node, cases)
@@ -207,7 +184,9 @@ def _enter(self: Search) -> None:
     self.frame[turn, _BASE], self.frame[turn, _TOP] = store.depth, self.strategies.size
     self.entered = True
     if turn % 2:
-        _first_move(self, turn)
+        self.frame[turn, _CASES], self.frame[turn, _WORST] = NONE, _LEAST
+        value, branched = first_move(self.threats, turn)
+        _move(self, turn, value, branched)
 
 
 @kernel
