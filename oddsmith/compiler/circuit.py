@@ -45,7 +45,8 @@ class Circuit:
 
     def inputs(self, node: int) -> Iterator[int]:
         """The nodes that a node reads, without their signs."""
-        return map(node_of, self.gates[node].inputs if node >= self.variables else ())
+        literals = self.gates[node].inputs if node >= self.variables else ()
+        return iter(literals) if min(literals, default=0) >= 0 else map(node_of, literals)
 
     def is_cyclic(self, component: list[int]) -> bool:
         return len(component) > 1 or component[0] in self.inputs(component[0])

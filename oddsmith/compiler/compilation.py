@@ -8,8 +8,9 @@ from typing import Any
 
 from oddsmith.compiler.circuit import Circuit
 from oddsmith.compiler.evaluation import Evaluation
+from oddsmith.compiler.extraction import extract
 from oddsmith.compiler.linear import cyclic_components, is_linear
-from oddsmith.compiler.manager import extract, new_manager
+from oddsmith.compiler.manager import new_manager
 from oddsmith.compiler.ordering import Ordering, depth_first_order, frontier_order
 from oddsmith.compiler.properties import CONSTANT, COVERING, UNKNOWN, classify, with_falling
 from oddsmith.compiler.simplify import simplify

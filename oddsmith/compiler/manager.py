@@ -2,14 +2,8 @@
 
 import logging
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
-
-import numpy as np
-
-from oddsmith.model.diagram import Diagram
-from oddsmith.model.layout import lay_out
-from oddsmith.model.program import Vocabulary
 
 log = logging.getLogger("oddsmith")
 
@@ -40,41 +34,3 @@ def new_manager(order: Sequence[int], sift: bool) -> Any:
     manager.configure(reordering=sift)
     manager.declare(*map(str, order))
     return manager
-
-
-def extract(
-    manager: Any, vocabulary: Vocabulary, roots: Mapping[str, Function], evidence: Function
-) -> Diagram:
-    """Copy functions into flat arrays, and spell out their complemented edges."""
-    numbers = {int(manager.false): 0, int(manager.true): 1}
-    functions = [manager.false, manager.true]
-
-    def number(function: Function) -> int:
-        found = numbers.setdefault(int(function), len(functions))
-        if found == len(functions):
-            functions.append(function)
-        return found
-
-    numbered = {atom: number(function) for atom, function in roots.items()}
-    evidence_node = number(evidence)
-    level, low, high = [0, 0], [0, 1], [0, 1]
-    while len(level) < len(functions):
-        function, functions[len(level)] = functions[len(level)], None
-        level.append(function.level)
-        below = (
-            (~function.low, ~function.high) if function.negated else (function.low, function.high)
-        )
-        low.append(number(below[0]))
-        high.append(number(below[1]))
-    variable_at = np.array(
-        [int(manager.var_at_level(i)) for i in range(len(manager.vars))], np.int64
-    )
-    return lay_out(
-        vocabulary,
-        variable_at,
-        np.array(level),
-        np.array(low),
-        np.array(high),
-        numbered,
-        evidence_node,
-    )

@@ -1,6 +1,7 @@
 """Rewriting a circuit into a smaller one with the same least fixpoint."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 
 from oddsmith.compiler.circuit import Circuit, node_of
 from oddsmith.model.program import Gate
@@ -22,8 +23,8 @@ def _fold(circuit: Circuit) -> Circuit:
     gates: dict[int, Gate] = {}
 
     def find(literal: int) -> int:
-        while (node := node_of(literal)) in alias:
-            literal = alias[node] if literal >= 0 else ~alias[node]
+        while literal in alias:
+            literal = alias[literal]
         return literal
 
     def reduce(node: int) -> bool:
@@ -37,6 +38,7 @@ def _fold(circuit: Circuit) -> Circuit:
             kept |= {false: None} if conjunction else {}
         if absorbing in kept or len(kept) <= 1:
             alias[node] = absorbing if absorbing in kept else next(iter(kept), neutral)
+            alias[~node] = ~alias[node]
             del gates[node]
             return True
         gates[node] = Gate(conjunction, tuple(kept))
@@ -54,9 +56,13 @@ def _fold(circuit: Circuit) -> Circuit:
             if node in gates and reduce(node):
                 members += readers[node]
                 readers[alias[node]] += readers.pop(node)
-    folded = circuit.with_gates(gates, map(find, circuit.outputs))
-    needed = {node: gates[node] for component in folded.components() for node in component}
-    return circuit.with_gates(needed, folded.outputs)
+    outputs = list(map(find, circuit.outputs))
+    needed, waiting = set(), outputs.copy()
+    while waiting:
+        if (node := node_of(waiting.pop())) in gates and node not in needed:
+            needed.add(node)
+            waiting += gates[node].inputs
+    return circuit.with_gates({n: gate for n, gate in gates.items() if n in needed}, outputs)
 
 
 def _flatten(circuit: Circuit) -> Circuit:
@@ -87,13 +93,13 @@ def _flatten(circuit: Circuit) -> Circuit:
 def _merge_equal(circuit: Circuit) -> Circuit:
     """Merge bisimilar gates: start with all alike, and split classes until each is uniform."""
     gates, readers = circuit.gates, circuit.readers()
-    class_of = dict.fromkeys(gates, circuit.variables)
+    # The class of each literal. A variable is a class of its own.
+    class_of = {x: x for x in range(-circuit.variables, circuit.variables)}
+    class_of |= dict.fromkeys(gates, circuit.variables)
+    class_of |= {~node: ~circuit.variables for node in gates}
+    classed = class_of.__getitem__
     sizes = {circuit.variables: len(gates)}
     shapes: dict[int, object] = {}
-
-    def classed(literal: int) -> int:
-        number = class_of.get(node_of(literal), node_of(literal))
-        return number if literal >= 0 else ~number
 
     unsettled = set(gates)
     while unsettled:
@@ -111,20 +117,20 @@ def _merge_equal(circuit: Circuit) -> Circuit:
                     sizes[new], shapes[new] = len(members), form
                     sizes[old] -= len(members)
                     for node in members:
-                        class_of[node] = new
+                        class_of[node], class_of[~node] = new, ~new
                         unsettled.update(readers.get(node, ()))
 
     kept = {class_of[circuit.true]: circuit.true}
     for node in gates:
         kept.setdefault(class_of[node], node)
 
-    def merged(literal: int) -> int:
-        node = node_of(literal)
-        node = kept[class_of[node]] if node in gates else node
-        return node if literal >= 0 else ~node
+    first = kept | {~number: ~node for number, node in kept.items()}
+
+    def merged(literals: Iterable[int]) -> list[int]:
+        return [first.get(number, number) for number in map(classed, literals)]
 
     distinct = {
-        node: Gate(gates[node].conjunction, tuple(dict.fromkeys(map(merged, gates[node].inputs))))
+        node: Gate(gates[node].conjunction, tuple(dict.fromkeys(merged(gates[node].inputs))))
         for node in kept.values()
     }
-    return circuit.with_gates(distinct, map(merged, circuit.outputs))
+    return circuit.with_gates(distinct, merged(circuit.outputs))

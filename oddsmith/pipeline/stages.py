@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
@@ -90,7 +92,8 @@ class Stages:
         from oddsmith.grounder.grounding import ground
 
         self.run.cached = False
-        grounded, files, warnings = ground(program, atoms, self.options)
+        with _rare_collections():
+            grounded, files, warnings = ground(program, atoms, self.options)
         if self.cache and files is not None:
             notes = self._notes(files=files, warnings=warnings)
             self.cache.put("ground", keys[bool(files)], notes, artefacts.encode_ground(grounded))
@@ -107,16 +110,28 @@ class Stages:
             return artefacts.decode_diagram(entry[1])
         from oddsmith.compiler.compilation import compile_acyclic, compile_ground
 
-        if published:
-            from oddsmith.grounder.cycles import break_cycles
+        with _rare_collections():
+            if published:
+                from oddsmith.grounder.cycles import break_cycles
 
-            self.run.progress("breaking cycles")
-            diagram = compile_acyclic(break_cycles(ground), self.run, reorder)
-        else:
-            diagram = compile_ground(ground, self.run, reorder, reweightable)
+                self.run.progress("breaking cycles")
+                diagram = compile_acyclic(break_cycles(ground), self.run, reorder)
+            else:
+                diagram = compile_ground(ground, self.run, reorder, reweightable)
         if self.cache:
             self.cache.put("compile", key, self._notes(), artefacts.encode_diagram(diagram))
         return diagram
 
     def _notes(self, **notes: Any) -> dict[str, Any]:
         return {"source": self.path.name if self.path else "(Python)", **notes}
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """These stages make millions of small objects, which the collector would keep walking."""
+    before = gc.get_threshold()
+    gc.set_threshold(500_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
