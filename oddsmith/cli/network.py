@@ -129,9 +129,11 @@ def _run(kind: str, settings: dict[str, Any]) -> NoReturn:
         log.info("there is no budget, so the plan may take everything; -k K sets one")
     with options.running(settings) as given:
         result: NetworkResult = getattr(api, kind)(columns=columns, **given)
-    # The answer comes first, so that a file that cannot be written does not lose it.
-    render.print_json(result.to_json()) if as_json else _print_plan(result)
-    _write_files(result, files)
+    # Neither a file that cannot be written nor a closed pipe may cost the other its answer.
+    try:
+        render.print_json(result.to_json()) if as_json else _print_plan(result)
+    finally:
+        _write_files(result, files)
     render.finish(result)
 
 

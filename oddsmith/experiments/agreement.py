@@ -56,7 +56,7 @@ class Referee:
             earlier.append(_Claim("the known answer", True, row["status"], row["objective"]))
         rival = next((c for c in earlier if _refutes(c, claim) or _refutes(claim, c)), None)
         earlier.append(claim)
-        return rival and f"{record.case}: {claim}, but {rival}"
+        return f"{record.case}: {claim}, but {rival}" if rival else None
 
 
 def disagreements(records: Iterable[Record], plan: Plan) -> list[str]:

@@ -80,7 +80,7 @@ def digest(path: Path) -> str:
 
 
 def _matching(patterns: Iterable[str], data: Path) -> list[tuple[str, Path]]:
-    found = {}
+    found: dict[str, Path] = {}
     for pattern in patterns:
         names = [
             n for n in glob.glob(pattern, root_dir=data, recursive=True) if (data / n).is_file()

@@ -5,7 +5,7 @@ from pathlib import Path
 from oddsmith.experiments.records import Record
 from oddsmith.experiments.summary import HEADER, Experiment, keys
 from oddsmith.formats.output import write_text
-from oddsmith.formats.table import write_table
+from oddsmith.formats.table_writer import write_table
 from oddsmith.model.errors import InputError
 
 _FIELDS = (

@@ -14,7 +14,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 
 from oddsmith.experiments.isolation import Abandoned, Allow, Exit, isolated
-from oddsmith.experiments.job import Job, Measurement
+from oddsmith.experiments.job import Ending, Job, Measurement
 from oddsmith.experiments.machine import describe_machine
 from oddsmith.experiments.measure import measure, with_grace
 from oddsmith.experiments.warmup import Recorder, catch_up
@@ -71,7 +71,7 @@ def _warm_run(job: Job, scratch: Path, caller: Connection) -> Measurement:
 def _failure(ended: Exit, log: Path) -> Measurement:
     measured = Measurement(ending="crash", seconds=ended.seconds, wall_seconds=ended.seconds)
     if ended.killed_for is not None:
-        ending = "time" if ended.killed_for == "time" else "memory"
+        ending: Ending = "time" if ended.killed_for == "time" else "memory"
         return replace(measured, ending=ending, message="killed: it did not stop at its limit")
     cause = signal.strsignal(-ended.code) if ended.code < 0 else f"exit status {ended.code}"
     output = log.read_text(errors="replace")[-1500:] if log.exists() else ""

@@ -1,12 +1,11 @@
-"""The one reader and writer of tables: CSV, TSV or columns between spaces, as people save them."""
+"""The one reader of tables: CSV, TSV or columns between spaces, as people save them."""
 
 from __future__ import annotations
 
-import csv
 import logging
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
@@ -14,7 +13,6 @@ from itertools import islice, pairwise
 from pathlib import Path
 
 from oddsmith.formats.numerals import decimal_mark, doubtful_mark, parse_number
-from oddsmith.formats.output import open_output
 from oddsmith.formats.records import (
     DELIMITERS,
     SAMPLE_RECORDS,
@@ -165,21 +163,6 @@ def read_table(
         used = max(i + 1 for row in table.rows for i, cell in enumerate(row.cells) if cell)
         table.columns = table.columns[: max(used, len(required))]
     return table
-
-
-def write_table(path: str | Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Write CSV in which no text can be taken for a formula by a spreadsheet."""
-    with open_output(path) as file:
-        writer = csv.writer(file)
-        writer.writerow(map(_inert, header))
-        writer.writerows(map(_inert, row) for row in rows)
-
-
-def _inert(cell: object) -> object:
-    """Spreadsheets split at commas, semicolons or tabs, so a formula may start after any."""
-    if not isinstance(cell, str) or _is_number(cell):
-        return cell
-    return re.sub(r'(^|[;\t\r\n])(?=[\s"]*[=+@-])', r"\1'", cell)
 
 
 def _is_number(cell: str) -> bool:

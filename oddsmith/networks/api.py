@@ -6,6 +6,7 @@ write the ProbLog program to.
 """
 
 import os
+import time
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, Unpack
@@ -44,7 +45,7 @@ def influence(
     A seed is convinced with probability `accept`. A convinced vertex convinces the other end of
     an edge with that edge's probability.
     """
-    charset = settings.get("charset")
+    start, charset = time.monotonic(), settings.get("charset")
     fields = EdgeFields(probability=_field(probability, columns.probability, "probability"))
     network = _network(edges, columns, fields, not undirected, vertices, charset)
     asked = network.vertices if targets is None else select(network, targets, "targets", charset)
@@ -54,7 +55,7 @@ def influence(
         as_probability(accept, "accept"),
         vertex_amounts(network, network.vertices, columns.cost),
     )
-    return _solved(problem, program, settings)
+    return _solved(problem, program, settings, start)
 
 
 def reliability(
@@ -73,7 +74,7 @@ def reliability(
 
     Lines are undirected. By default every vertex that is no source is a target.
     """
-    charset = settings.get("charset")
+    start, charset = time.monotonic(), settings.get("charset")
     fields = EdgeFields(
         probability=_field(survive, columns.probability, "survive"),
         reinforced=_field(reinforced, columns.reinforced, "reinforced"),
@@ -86,7 +87,9 @@ def reliability(
         excluded = set(supplying)
         targets = [vertex for vertex in network.vertices if vertex not in excluded]
     weights = vertex_amounts(network, select(network, targets, "targets", charset), columns.weight)
-    return _solved(programs.reliability_problem(network, supplying, weights), program, settings)
+    return _solved(
+        programs.reliability_problem(network, supplying, weights), program, settings, start
+    )
 
 
 def sparsify(
@@ -104,12 +107,12 @@ def sparsify(
 
     `pairs` is the path of a table, a list of pairs, or a mapping from pairs to their weights.
     """
-    charset = settings.get("charset")
+    start, charset = time.monotonic(), settings.get("charset")
     chance = _field(probability, columns.probability, "probability")
     fields = EdgeFields(probability=chance, cost=columns.cost)
     network = _network(edges, columns, fields, not undirected, vertices, charset)
     problem = programs.sparsify_problem(network, select_pairs(network, pairs, columns, charset))
-    return _solved(problem, program, settings)
+    return _solved(problem, program, settings, start)
 
 
 def _field(value: Probability | None, column: str, name: str) -> str | Fraction:
@@ -136,8 +139,8 @@ def _network(
 
 
 def _solved(
-    problem: programs.NetworkProblem, program: str | Path | None, settings: Settings
+    problem: programs.NetworkProblem, program: str | Path | None, settings: Settings, start: float
 ) -> NetworkResult:
     if program is not None:
         write_text(program, problem.program.text)
-    return solve_network(problem, settings)
+    return solve_network(problem, settings, start)

@@ -42,12 +42,13 @@ def decision_costs(
 def _atoms_by_key(problem: NetworkProblem) -> dict[Key, list[str]]:
     exact: dict[Key, list[str]] = defaultdict(list)
     turned: dict[Key, list[str]] = defaultdict(list)
+    named: dict[Key, list[str]] = {}
     for item in problem.decisions:
         ends = tuple(map(str, item.vertices))
         exact[ends].append(item.atom)
+        named[item.atom,] = named[item.label,] = [item.atom]
         if not problem.network.directed:
             turned[ends[::-1]].append(item.atom)
-    named = {(n,): [item.atom] for item in problem.decisions for n in (item.atom, item.label)}
     return {**named, **turned, **exact}
 
 

@@ -12,8 +12,8 @@ from matplotlib.patches import FancyArrowPatch
 
 from oddsmith.formats.figure import GREY, ORANGE, short
 from oddsmith.model.arrays import Floats
-from oddsmith.networks.layout import layout
-from oddsmith.networks.network import Network, Vertex
+from oddsmith.networks.layout import layout, name_offsets
+from oddsmith.networks.network import Vertex
 from oddsmith.networks.result import NetworkResult
 
 MOST_NAMES = 60  # past this, only the vertices of the plan are named
@@ -40,39 +40,28 @@ def draw_network(axes: Any, result: NetworkResult) -> None:
     _draw_vertices(axes, result, places, size)
     in_plan = {vertex for choice in result.plan for vertex in choice.vertices}
     named = places if len(places) <= MOST_NAMES else in_plan if len(in_plan) <= MOST_NAMES else ()
-    for vertex in named:
-        x, y = _open_side(network, places, vertex)
+    font = 9 if len(named) < 30 else 7
+    names = {vertex: short(str(vertex), 22) for vertex in named}
+    for vertex, offset in name_offsets(network, places, names, size**0.5 / 2, font).items():
         axes.annotate(
-            short(str(vertex), 22),
+            names[vertex],
             places[vertex],
-            xytext=(x * (size**0.5 / 2 + 4), y * (size**0.5 / 2 + 4)),
+            xytext=offset,
             textcoords="offset points",
-            ha="left" if x > 0.45 else "right" if x < -0.45 else "center",
-            va="bottom" if y > 0.45 else "top" if y < -0.45 else "center",
-            fontsize=9 if len(named) < 30 else 7,
+            ha="center",
+            va="center",
+            fontsize=font,
             path_effects=[patheffects.withStroke(linewidth=2.5, foreground="white")],
             zorder=5,
         )
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.11, 0.07)
     axes.set_axis_off()
-    axes.legend(handles=_legend(result), loc="upper center", bbox_to_anchor=(0.5, 0.01), ncols=4)
+    axes.legend(handles=_legend(result), loc="upper center", bbox_to_anchor=(0.5, 0.01), ncols=5)
     bar = axes.figure.colorbar(
         ScalarMappable(Normalize(0, 1), _SHADES), ax=axes, location="bottom", shrink=0.5, aspect=35
     )
     bar.set_label(_SCALES[result.problem.kind])
-
-
-def _open_side(network: Network, places: dict[Vertex, Floats], vertex: Vertex) -> Floats:
-    """The direction for a name: up or down if no edge is near, or else furthest from all."""
-    ends = ((edge.source, edge.target) for edge in network.edges)
-    others = [a if b == vertex else b for a, b in ends if vertex in (a, b) and a != b]
-    angles = np.radians([90, 270, 45, 135, 315, 225, 0, 180])
-    sides = np.column_stack([np.cos(angles), np.sin(angles)])
-    towards = np.array([places[other] - places[vertex] for other in others]).reshape(-1, 2)
-    towards /= np.maximum(np.linalg.norm(towards, axis=1, keepdims=True), 1e-12)
-    nearness = (sides @ towards.T).max(axis=1, initial=0.4)
-    return sides[nearness.argmin()]
 
 
 def _draw_edges(
@@ -130,14 +119,18 @@ def _draw_vertices(
 
 def _legend(result: NetworkResult) -> list[Line2D]:
     def point(label: str, marker: str, fill: Any, **style: Any) -> Line2D:
-        style = {"markeredgecolor": _INK, "markersize": 9} | style
-        return Line2D([], [], label=label, marker=marker, markerfacecolor=fill, ls="", **style)
+        line = Line2D([], [], label=label, marker=marker, markerfacecolor=fill, linestyle="")
+        line.update({"markeredgecolor": _INK, "markersize": 9} | style)
+        return line
 
     chosen, plain = _EDGES[result.problem.kind]
     seed = point("seed", "o", "white", markeredgecolor=ORANGE, markeredgewidth=2.5)
+    marked = {*result.problem.sources, *(target.vertices[-1] for target in result.targets)}
+    others = len(marked) < len(result.problem.network.vertices)
     return [
         seed if chosen is None else Line2D([], [], label=chosen, color=ORANGE, linewidth=3.2),
         Line2D([], [], label=plain, color=GREY, linewidth=1.3),
         *([point("source", "s", _INK)] if result.problem.sources else []),
         point("target", "o", _SHADES(0.6)),
+        *([point("other", "o", "white", markersize=6)] if others else []),
     ]

@@ -68,7 +68,7 @@ def plot_network(result: NetworkResult, path: str | Path) -> None:
         )
         side: Any = drawn
         if drawable:
-            main, side = drawn.subfigures(1, 2, width_ratios=(1.75, 1))
+            main, side = side.subfigures(1, 2, width_ratios=(1.75, 1))
             draw_network(main.subplots(), result)
         if result.curve:
             upper, lower = side.subfigures(2, 1, height_ratios=(1, 1.15))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from oddsmith.formats.table import write_table
+from oddsmith.formats.table_writer import write_table
 from oddsmith.model.errors import InputError
 from oddsmith.model.result import Result
 from oddsmith.networks.network import Vertex

@@ -25,24 +25,34 @@ from oddsmith.pipeline.run import Unfinished
 _LEAST_SECONDS = 1e-3
 
 
-def solve_network(problem: NetworkProblem, settings: Mapping[str, Any]) -> NetworkResult:
-    """`settings` are those of `solve`, with labels where that takes atoms."""
-    start = time.monotonic()
+def solve_network(
+    problem: NetworkProblem, settings: Mapping[str, Any], start: float
+) -> NetworkResult:
+    """`settings` are those of `solve`, with labels where that takes atoms.
+
+    The time limit counts from `start`, on the monotonic clock.
+    """
     run = dict(settings)
     asked = {field.name: run.pop(field.name) for field in fields(Question) if field.name in run}
     question = Question(**asked)
     costs = decision_costs(problem, question.costs, run.get("charset"))
     asked |= _with_atoms(problem, question)
     try:
-        diagram, compiled = api.run_job(partial(jobs.compile, problem.program, False), run)
+        diagram, compiled = api.run_job(
+            partial(jobs.compile, problem.program, False), _left(run, start)
+        )
     except Unfinished as stop:
         return NetworkResult(**vars(stop.result), problem=problem)
-    if run.get("time_limit"):
-        run["time_limit"] = max(run["time_limit"] - (time.monotonic() - start), _LEAST_SECONDS)
     asked["costs"] = {atom: costs[atom] for atom in diagram.decisions if costs[atom] != 1}
-    result = api.solve(diagram, **asked, **run)
+    result = api.solve(diagram, **asked, **_left(run, start))
     result = replace(result, stages=(*compiled.stages, *result.stages))
     return _explained(problem, diagram, result, costs)
+
+
+def _left(run: dict[str, Any], start: float) -> dict[str, Any]:
+    if (limit := run.get("time_limit")) is None or not limit > 0:
+        return run
+    return run | {"time_limit": max(limit - (time.monotonic() - start), _LEAST_SECONDS)}
 
 
 def _with_atoms(problem: NetworkProblem, question: Question) -> dict[str, Any]:

@@ -5,7 +5,8 @@ from fractions import Fraction
 import pytest
 
 from oddsmith.formats.numerals import parse_number
-from oddsmith.formats.table import read_table, write_table
+from oddsmith.formats.table import read_table
+from oddsmith.formats.table_writer import write_table
 from oddsmith.model.errors import InputError
 
 EDGES = [("Zoë", "b", Fraction(1, 8)), ("b", "c", Fraction(1, 2))]

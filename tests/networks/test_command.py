@@ -1,4 +1,5 @@
 import csv
+import errno
 import json
 import random
 from pathlib import Path
@@ -9,6 +10,7 @@ import pytest
 from click.testing import CliRunner
 
 import oddsmith
+from oddsmith.cli import render
 from oddsmith.cli.main import cli
 from oddsmith.model.errors import InputError
 from oddsmith.networks import edge_table
@@ -60,6 +62,15 @@ def test_a_plan_for_people_and_its_files(run):
         "b": 0,
         "c": 0,
     }
+
+
+def test_a_closed_pipe_loses_no_file(run, monkeypatch):
+    def closed(*_):
+        raise BrokenPipeError(errno.EPIPE, "Broken pipe")
+
+    monkeypatch.setattr(render, "print_summary", closed)
+    run("influence", "e.csv", "-k", "1", "--csv", "plan.csv", files={"e.csv": CHAIN}, code=1)
+    assert rows("plan.csv")[1][0] == "a"
 
 
 def test_the_json_of_format_1(run):
