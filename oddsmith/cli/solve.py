@@ -8,7 +8,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import click
 
@@ -18,6 +18,7 @@ from oddsmith.model.errors import InputError
 
 if TYPE_CHECKING:
     from oddsmith.model.result import Result
+    from oddsmith.model.staged import StagedModel
 
 log = logging.getLogger("oddsmith")
 
@@ -62,17 +63,23 @@ def command(
     from oddsmith.pipeline.api import solve
 
     check_writable(output, policy, plot, inputs=[file, settings["costs"], settings["transactions"]])
+    if plot is not None:
+        from oddsmith.formats.figure import check_plot_path
+
+        check_plot_path(plot)
     streaming = settings["enumerate"] and (output is not None or not as_json)
     with _plan_writer(streaming, output) as on_plan, options.running(settings) as given:
         result = solve(file, on_plan=on_plan, keep_policy=bool(policy or plot), **given)
-    # The answer comes first, so that a file that cannot be written does not lose it.
-    if as_json:
-        render.print_json(result.to_json())
-    elif streaming:
-        render.print_summary(result, err=output is None)
-    else:
-        render.print_result(result)
-    _write_files(file, result, None if streaming else output, policy, plot, settings["charset"])
+    # Neither a closed pipe nor a file that cannot be written may lose the other's copy.
+    try:
+        if as_json:
+            render.print_json(result.to_json())
+        elif streaming:
+            render.print_summary(result, err=output is None)
+        else:
+            render.print_result(result)
+    finally:
+        _write_files(file, result, None if streaming else output, policy, plot, settings["charset"])
     render.finish(result)
 
 
@@ -111,7 +118,12 @@ def _write_files(
         if result.policy is None:
             raise InputError("only a staged model has a policy; --json gives the plan", file)
         write_policy(result.policy, policy)
-    if plot is not None:
+    if plot is not None and result.policy is not None:
+        from oddsmith.pipeline.reading import read_source
+        from oddsmith.qcsp.gantt import plot_schedule
+
+        plot_schedule(cast("StagedModel", read_source(file, charset)), result.policy, plot)
+    elif plot is not None:
         from oddsmith.networks.plots import plot_result
 
         plot_result(result, plot)

@@ -10,9 +10,11 @@ from oddsmith.cli import options, render
 @options.json_option
 def command(warm_up: bool, as_json: bool) -> None:
     """List the back ends, and what each accepts."""
-    from oddsmith.pipeline.inventory import compile_kernels, obdd_package, solvers
+    from oddsmith.pipeline.inventory import obdd_package, solvers
 
     if warm_up:
+        from oddsmith.pipeline.warm_up import compile_kernels
+
         compile_kernels()
     found = solvers()
     if as_json:

@@ -67,10 +67,6 @@ class _Lines:
         return numbers
 
 
-def looks_like_obdd(text: str) -> bool:
-    return re.match(r"(\s*c( .*)?\n)*\s*\d+[ \t]+\d+[ \t]*\n", text[: 2**20]) is not None
-
-
 def _node(number: int) -> int:
     return {-1: FALSE, -2: TRUE}.get(number, number + FIRST_INNER)
 

@@ -14,6 +14,7 @@ from oddsmith.model.program import GroundProgram
 from oddsmith.model.question import LinearConstraint, Question, StochasticConstraint
 from oddsmith.model.result import Result
 from oddsmith.pipeline import jobs
+from oddsmith.pipeline.reading import read_source
 from oddsmith.pipeline.registry import backend
 from oddsmith.pipeline.run import Progress, Unfinished, execute
 
@@ -59,6 +60,11 @@ class Settings(RunSettings, total=False):
     on_plan: Callable[[list[str]], None] | None
     transactions: Sequence[Sequence[str]] | str | Path | None
     min_support: float | None
+
+
+def read(path: str | Path, charset: str | None = None) -> Source:
+    """What a file holds: a `Program`, a `GroundProgram`, a `Diagram` or a `StagedModel`."""
+    return read_source(Path(path), charset)
 
 
 def solve(source: Source, **settings: Unpack[Settings]) -> Result:

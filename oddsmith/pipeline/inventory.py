@@ -31,7 +31,3 @@ def obdd_package() -> str:
         "dd.autoref, in Python and slower. CUDD is missing: dd's wheels have it on Linux x86-64 "
         "for Python 3.11 to 3.13; elsewhere build dd with DD_FETCH=1 DD_CUDD=1"
     )
-
-
-def compile_kernels() -> None:
-    """Run each back end once on a tiny problem."""

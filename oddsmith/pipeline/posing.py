@@ -48,7 +48,8 @@ def pose(
         limits.insert(0, Limit(value, lower, upper))
         objective, maximize = cost, question.at_least is None
 
-    k = diagram.vocabulary.budget if question.k is None else question.k
+    # An enumeration lists plans of any cost, unless a budget is asked for in so many words.
+    k = question.k if question.k is not None or question.enumerate else diagram.vocabulary.budget
     if question.k is None and k is not None and objective is cost:
         log.info("the first line's budget of %g applies; -k inf lifts it", k)
     if question.curve:

@@ -82,7 +82,7 @@ _BUILT_IN = (
         "any expected value under a budget; --curve, --at-least",
         curves=True,
     ),
-    *_family("and-or", "staged", "scsp.and_or", "staged models"),
+    *_family("and-or", "staged", "scsp.and_or", "any staged model"),
     *_family(
         "scsp-bt scsp-fc scsp-mac",
         "staged",
@@ -95,7 +95,13 @@ _BUILT_IN = (
         "scsp.chance",
         "staged models whose policy tree fits in memory",
     ),
-    *_family("scenario", "staged", "scsp.scenario", "staged models", "ortools"),
+    *_family(
+        "scenario",
+        "staged",
+        "scsp.scenario",
+        "staged models whose expansion fits in memory",
+        "ortools",
+    ),
     *_family("cost-filter", "staged", "scsp.cost_filter", "staged models with an objective"),
     *_family(
         "lagrangian",
@@ -103,7 +109,7 @@ _BUILT_IN = (
         "scsp.lagrangian",
         "several chance constraints, with few decisions in a stage",
     ),
-    *_family("qcsp", "staged", "qcsp.backend", "staged models with an adversary"),
+    *_family("qcsp", "staged", "qcsp.backend", "any staged model; made for an adversary"),
 )
 
 
