@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import click
 
 from oddsmith.cli import options, render
+from oddsmith.model.control import Stopped
 
 if TYPE_CHECKING:
     from oddsmith.experiments.records import Record
@@ -67,7 +68,10 @@ def run(spec: Path, quiet: bool, details: bool, as_json: bool, **settings: Any) 
     """
     from oddsmith.experiments.runner import run_experiment
 
-    experiment = run_experiment(spec, on_record=None if quiet else _show_record, **settings)
+    try:
+        experiment = run_experiment(spec, on_record=None if quiet else _show_record, **settings)
+    except KeyboardInterrupt:
+        raise Stopped("interrupted; finished runs are kept, and the same command resumes") from None
     _finish(experiment, details, as_json)
 
 

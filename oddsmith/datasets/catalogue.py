@@ -87,6 +87,3 @@ def family(name: str) -> Family:
 def make_dataset(name: str, /, **parameters: Any) -> Benchmark:
     """An instance of a family. Its `source` is what `solve` takes."""
     return family(name).make(parameters)
-
-
-make = make_dataset

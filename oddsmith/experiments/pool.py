@@ -13,7 +13,7 @@ from multiprocessing import Pipe
 from socket import SHUT_RDWR, socket
 
 from oddsmith.experiments.job import Job, Measurement
-from oddsmith.model.errors import InputError, UnsupportedError
+from oddsmith.model.errors import InputError, OddsmithError, UnsupportedError
 
 CONNECT_SECONDS = 10
 EXIT_SECONDS = 2
@@ -40,6 +40,19 @@ class _Worker:
             start_new_session=True,  # Ctrl-C must not reach a run and be recorded as its result
         )
         theirs.close()
+        self.ready = False
+
+    def run(self, job: Job) -> Measurement:
+        try:
+            self.ready = self.ready or self.connection.recv()
+            self.connection.send(job)
+            return self.connection.recv()
+        except (EOFError, OSError):
+            self.end()
+        status = self.process.returncode
+        if not self.ready and status > 0:  # every run would fail alike
+            raise OddsmithError("a worker cannot start: see its error output for the cause")
+        raise WorkerLost(f"the worker ended with status {status}")
 
     def end(self) -> None:
         # Unlike closing, this also wakes a thread that waits for the worker's answer.
@@ -75,12 +88,7 @@ def execute(experiment: str, job: Job) -> Measurement:
             crew.started.append(_Worker())
             crew.idle.append(crew.started[-1])
         worker = crew.idle.pop()
-    try:
-        worker.connection.send(job)
-        measured: Measurement = worker.connection.recv()
-    except (EOFError, OSError):
-        worker.end()
-        raise WorkerLost(f"the worker ended with status {worker.process.returncode}") from None
+    measured = worker.run(job)
     crew.idle.append(worker)
     return measured
 

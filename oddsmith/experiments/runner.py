@@ -142,6 +142,8 @@ def _measurements(
                 if future.result().ending == "uncompiled":
                     uncompiled[run.job.compilation] = future.result()
                 yield run, future.result()
+            elif isinstance(error, OddsmithError):
+                raise error
             elif attempts[run.key] < MAX_ATTEMPTS:
                 waiting.appendleft(run)
             else:

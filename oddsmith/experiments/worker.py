@@ -29,6 +29,7 @@ NEGLIGIBLE_SHARE = 0.05
 def serve(caller: Connection) -> None:
     with tempfile.TemporaryDirectory(prefix="oddsmith-") as scratch:
         with suppress(EOFError, ConnectionError, Abandoned):
+            caller.send(True)  # ready
             while True:
                 caller.send(_warm_run(caller.recv(), Path(scratch), caller))
 

@@ -13,7 +13,7 @@ from filelock import FileLock
 
 from oddsmith.experiments.runner import run_experiment
 from oddsmith.experiments.summary import read_experiment
-from oddsmith.model.errors import InputError
+from oddsmith.model.errors import InputError, OddsmithError
 
 GRID = """
 [[instances]]
@@ -68,6 +68,8 @@ def command(tmp_path):
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             text=True,
+            # A shell's background job would pass on that Ctrl-C is ignored.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )
 
     return start
@@ -150,17 +152,27 @@ def test_misbehaviour_is_recorded_and_wrong_answers_fail_loudly(spec, command, t
     assert "DISAGREEMENT" in errors
 
 
-def test_a_killed_experiment_leaves_no_process(spec, command, tmp_path):
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGKILL, -9), (signal.SIGINT, 3)])
+def test_a_stopped_experiment_leaves_no_process(spec, command, tmp_path, number, status):
     path = spec('[[instances]]\nfiles = "set/one.pl"\n[[configuration]]\nsolver = "hangs"')
     with command("run", path, "-o", tmp_path / "out") as process:
         family = []
         while len(family) < 3 and process.poll() is None:  # the worker, the run, and its stage
             time.sleep(0.05)
             family = psutil.Process(process.pid).children(recursive=True)
-        process.kill()
-    assert len(family) == 3
+        process.send_signal(number)
+        process.communicate()
+    assert (len(family), process.returncode) == (3, status)
     assert_all_end(family)
     assert read_experiment(tmp_path / "out").unfinished == 1
+
+
+def test_a_worker_that_cannot_start_stops_the_experiment(spec, tmp_path, monkeypatch):
+    (tmp_path / "psutil.py").write_text("raise ImportError('a broken install')")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    with pytest.raises(OddsmithError, match="a worker cannot start"):
+        run_experiment(spec(GRID), tmp_path / "out")
+    assert not read_experiment(tmp_path / "out").records
 
 
 def test_one_folder_takes_one_experiment_at_a_time(spec, tmp_path):
