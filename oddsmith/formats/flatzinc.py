@@ -1,7 +1,7 @@
 """A problem as FlatZinc with floats, in either CP decomposition (Latour, section 6.2).
 
-At a decision node the plain one has `v = d·high + (1 − d)·low`. The GAC one has the maximum of
-those two terms, and a copy of the diagram for each decision.
+At a decision node `v = max(d·high, (1 − d)·low)`. The GAC one adds a copy of the diagram for each
+decision.
 """
 
 import math
@@ -21,7 +21,7 @@ _PROBABILITY = "0.0..1.000001"  # as floats, p and 1 − p may add up to more th
 _Value = str | float  # a variable's identifier, or a constant
 
 
-def flatzinc_lines(problem: Problem, gac: bool) -> Iterator[str]:
+def flatzinc_lines(problem: Problem, gac: bool, true_first: bool) -> Iterator[str]:
     model = _Model(problem.diagram, gac)
     value = model.quantity(problem.objective, [problem.sign])
     model.variables.append(f"var {_span(problem.objective)}: objective :: output_var;")
@@ -41,11 +41,12 @@ def flatzinc_lines(problem: Problem, gac: bool) -> Iterator[str]:
     yield from legend(problem.diagram.decisions, "%")
     yield from model.variables
     yield from model.constraints
+    sense, split = ("maximize", "reverse_split") if problem.maximize else ("minimize", "split")
+    first = "max" if true_first else "min"
     search = (
-        f"bool_search({_text(model.decisions)}, input_order, indomain_min, complete), "
-        "float_search([objective], 0.0, input_order, indomain_split, complete)"
+        f"bool_search({_text(model.decisions)}, input_order, indomain_{first}, complete), "
+        f"float_search([objective], 0.0, input_order, indomain_{split}, complete)"
     )
-    sense = "maximize" if problem.maximize else "minimize"
     yield f"solve :: seq_search([{search}]) {sense} objective;"
 
 
@@ -74,7 +75,8 @@ class _Model:
 
     def new(self, domain: str = _PROBABILITY) -> str:
         name = f"v{len(self.variables)}"
-        self.variables.append(f"var {domain}: {name} :: var_is_introduced;")
+        # Unless told that it is defined, Gecode splits each interval down to its last digit.
+        self.variables.append(f"var {domain}: {name} :: var_is_introduced :: is_defined_var;")
         return name
 
     def post(self, constraint: str, *arguments: Any) -> None:
@@ -141,9 +143,8 @@ class _Model:
                     self.product(self.chosen[variable], high),
                     self.product(self.spurned[variable], low),
                 ]
-                value.append(self.new() if self.gac else self.sum([1.0, 1.0], terms, _PROBABILITY))
-                if self.gac:
-                    self.post("float_max", *terms, value[-1])
+                value.append(self.new())
+                self.post("float_max", *terms, value[-1])
             elif isinstance(low, float) and isinstance(high, float):
                 value.append(min(1.0, p * high + (1 - p) * low))
             else:

@@ -45,7 +45,7 @@ def _model_lines(problem: Problem, to: str, options: Options) -> Iterable[str]:
         gac = options.solver == "cp-decomposition-gac"
         if reason := why_too_large(problem, gac):
             raise UnsupportedError(reason)
-        return flatzinc_lines(problem, gac)
+        return flatzinc_lines(problem, gac, true_first=options.branching.endswith("-1"))
     if is_ratio(problem):
         raise UnsupportedError(
             "the evidence depends on a decision, so the objective is a ratio, which no one MIP "

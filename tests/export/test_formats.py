@@ -52,29 +52,29 @@ ENDATA
 % oddsmith plain decomposition, format 1
 % d0_x0 = "x0"
 var bool: d0_x0 :: output_var;
-var bool: v1 :: var_is_introduced;
-var 0..1: v2 :: var_is_introduced;
-var 0.0..1.000001: v3 :: var_is_introduced;
-var 0..1: v4 :: var_is_introduced;
-var 0.0..1.000001: v5 :: var_is_introduced;
-var 0.0..1.000001: v6 :: var_is_introduced;
-var 0.0..1.000001: v7 :: var_is_introduced;
-var -2.0..2.0: v8 :: var_is_introduced;
+var bool: v1 :: var_is_introduced :: is_defined_var;
+var 0..1: v2 :: var_is_introduced :: is_defined_var;
+var 0.0..1.000001: v3 :: var_is_introduced :: is_defined_var;
+var 0..1: v4 :: var_is_introduced :: is_defined_var;
+var 0.0..1.000001: v5 :: var_is_introduced :: is_defined_var;
+var 0.0..1.000001: v6 :: var_is_introduced :: is_defined_var;
+var 0.0..1.000001: v7 :: var_is_introduced :: is_defined_var;
+var -2.0..2.0: v8 :: var_is_introduced :: is_defined_var;
 var -2.0..2.0: objective :: output_var;
-var -2.0..2.0: v10 :: var_is_introduced;
+var -2.0..2.0: v10 :: var_is_introduced :: is_defined_var;
 constraint bool_not(d0_x0, v1);
 constraint bool2int(d0_x0, v2);
 constraint int2float(v2, v3);
 constraint bool2int(v1, v4);
 constraint int2float(v4, v5);
 constraint float_times(v3, 0.25, v6);
-constraint float_lin_eq([-1.0, 1.0, 1.0], [v7, v6, 0.0], 0.0);
+constraint float_max(v6, 0.0, v7);
 constraint float_lin_eq([-1.0, 1.0], [v8, v7], 0.0);
 constraint float_eq(objective, v8);
 constraint float_lin_eq([-1.0, 1.0], [v10, v3], 0.0);
 constraint float_le(v10, 1.000000000001);
-solve :: seq_search([bool_search([d0_x0], input_order, indomain_min, complete), \
-float_search([objective], 0.0, input_order, indomain_split, complete)]) maximize objective;
+solve :: seq_search([bool_search([d0_x0], input_order, indomain_max, complete), \
+float_search([objective], 0.0, input_order, indomain_reverse_split, complete)]) maximize objective;
 """,
     "dot": """\
 // oddsmith diagram, format 1
