@@ -43,8 +43,8 @@ def read_policy(path: str | Path) -> Policy:
         raise InputError("the JSON nests too deeply, or holds too long a number", path) from None
     if not isinstance(data, dict) or data.get("kind") != "policy":
         raise InputError("this is no policy; `oddsmith solve MODEL --policy OUT` saves one", path)
-    if data.get("format") != POLICY_FORMAT:
-        cause = f"the policy has format {data.get('format')}; it needs a newer oddsmith"
+    if (version := data.get("format")) != POLICY_FORMAT:
+        cause = f"the policy has format {version!r}; this oddsmith reads format {POLICY_FORMAT}"
         raise InputError(cause, path)
     try:
         variables = tuple(_variable(item, index) for index, item in enumerate(data["variables"]))
@@ -55,7 +55,9 @@ def read_policy(path: str | Path) -> Policy:
             raise InputError(flaw)
     except InputError as error:
         raise InputError(f"the policy is damaged: {error.cause}", path) from None
-    except (AttributeError, KeyError, TypeError, ValueError):
+    except KeyError as error:
+        raise InputError(f"the policy is damaged: there is no {error}", path) from None
+    except (AttributeError, TypeError, ValueError):
         raise InputError("the policy is damaged: a field is missing or wrong", path) from None
     return policy
 

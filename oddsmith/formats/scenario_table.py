@@ -7,6 +7,7 @@ from oddsmith.formats.numerals import parse_number
 from oddsmith.formats.table import Table, read_table
 from oddsmith.model.errors import InputError
 from oddsmith.model.staged import StagedModel
+from oddsmith.model.stages import MAX_OUTCOMES
 
 log = logging.getLogger("oddsmith")
 
@@ -20,6 +21,8 @@ def add_scenario_table(model: StagedModel, path: Path, charset: str | None, used
         raise InputError("the first row must name the columns", path, table.header_line)
     if not table.rows:
         raise InputError("the table has no scenarios", path, table.header_line)
+    if len(table.rows) > MAX_OUTCOMES:
+        raise InputError(f"the table has more than the limit of {MAX_OUTCOMES:,} scenarios", path)
     names = _variables(table, used - model.by_name.keys())
     rows = [[row.integer(column) for column in names] for row in table.rows]
     weighted = table.has("probability")

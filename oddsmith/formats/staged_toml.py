@@ -60,7 +60,7 @@ class _Reader:
     def read(self, data: dict[str, Any]) -> StagedModel:
         with self.at("format"):
             if (version := data.get("format", MODEL_FORMAT)) != MODEL_FORMAT:
-                raise InputError(f"the model has format {version}; it needs a newer oddsmith")
+                raise InputError(f"the format is {version!r}; this oddsmith reads {MODEL_FORMAT}")
         top = self.table(data, (), _TOP_KEYS)
         stages = self.tables(top, "stage", (*KINDS, "scenarios"))
         constraints = self.tables(

@@ -14,12 +14,14 @@ MAX_TRIALS = 20_000
 Guards = tuple[tuple[Term, int], ...]
 
 
-def check_divisors(root: Term, variables: Sequence[Variable]) -> None:
-    """As in Python, `if`, `and` and `or` guard what follows: `b != 0 and a // b > 1` is fine."""
+def check_divisors(root: Term, variables: Sequence[Variable], safe: set[Term]) -> None:
+    """As in Python, `if`, `and` and `or` guard what follows: `b != 0 and a // b > 1` is fine.
+
+    `safe` collects the terms that need no guard, so that they are looked at once.
+    """
     risky: set[Term] = set()
-    for term in post_order([root]):
-        if _spans_zero(term) or (risky and not risky.isdisjoint(term.args)):
-            risky.add(term)
+    for term in post_order([root], lambda term: [arg for arg in term.args if arg not in safe]):
+        (risky if _spans_zero(term) or not risky.isdisjoint(term.args) else safe).add(term)
     stack: list[tuple[Term, Guards]] = [(root, ())] if risky else []
     for _ in range(MAX_TRIALS):
         if not stack:

@@ -14,26 +14,40 @@ from oddsmith.model.terms import Term, post_order
 
 Ratio = tuple[Term, int]
 
+MAX_SCALE = 10**100
+
 _CHAINS = {"+": "+", "-": "+", "and": "and", "or": "or"}
 _RENAMED = {"<=": "le", "==": "eq", "!=": "ne", "//": "div", "%": "mod"}
 
 
-def normalize(root: Expression, pool: TermPool, leaf: Callable[[Expression], Term]) -> Ratio:
-    """`leaf` gives the term of a variable."""
-    order = post_order([root])
-    inner = _inner_links(order)
-    done: dict[Expression, Ratio] = {}
+def normalize(
+    root: Expression,
+    pool: TermPool,
+    leaf: Callable[[Expression], Term],
+    done: dict[Expression, Ratio],
+) -> Ratio:
+    """`leaf` gives the term of a variable. `done` lasts, so that shared parts are done once."""
+    if root in done:
+        return done[root]
+    order = post_order([root], lambda node: [arg for arg in node.args if arg not in done])
+    inner = {node for node in _inner_links(order) if node not in done}
     for node in order:
         if node.op == "variable":
             done[node] = leaf(node), 1
         elif node.op == "number":
             done[node] = pool.const(node.data.numerator), node.data.denominator
         elif node.op not in _CHAINS:
-            done[node] = _operation(pool, node, [done[arg] for arg in node.args])
+            done[node] = _checked(_operation(pool, node, [done[arg] for arg in node.args]))
         elif node not in inner:
             signs, links = _chain(node, inner)
             done[node] = _joined(pool, node.op, signs, [done[link] for link in links])
     return done[root]
+
+
+def _checked(ratio: Ratio) -> Ratio:
+    if ratio[1] > MAX_SCALE:
+        raise InputError("the expression has more than the limit of 100 decimal places")
+    return ratio
 
 
 def _inner_links(order: list[Expression]) -> set[Expression]:

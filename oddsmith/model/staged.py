@@ -10,7 +10,7 @@ from pathlib import Path
 from oddsmith.model.divisors import check_divisors
 from oddsmith.model.errors import InputError
 from oddsmith.model.expression import Expression, Number, Operand, as_expression, exact
-from oddsmith.model.normal_form import normalize
+from oddsmith.model.normal_form import MAX_SCALE, Ratio, normalize
 from oddsmith.model.stages import (
     KINDS,
     Distribution,
@@ -75,6 +75,8 @@ class StagedModel:
         self.expectations: list[Expectation] = []
         self.objective: Objective | None = None
         self.pool = TermPool()
+        self._normal: dict[Expression, Ratio] = {}
+        self._safe: set[Term] = set()
 
     def decide(self, name: str, values: Iterable[int] = (0, 1)) -> Variable:
         """A decision, which may depend on everything declared before it."""
@@ -141,6 +143,8 @@ class StagedModel:
         term, denominator = self._term(value)
         for sign, limit in (1, at_least), (-1, at_most):
             if limit is not None:
+                if abs(exact(limit)) > MAX_SCALE:
+                    raise InputError("a limit on an expected value must be within ±10^100")
                 signed = self.pool.sum([(sign, term)])
                 self.expectations.append(Expectation(signed, sign * denominator * exact(limit)))
 
@@ -178,8 +182,8 @@ class StagedModel:
         return self.pool.var(variable.index, variable.domain[0], variable.domain[-1])
 
     def _term(self, value: Operand) -> tuple[Term, int]:
-        term, denominator = normalize(as_expression(value), self.pool, self.term_of)
-        check_divisors(term, self.variables)
+        term, denominator = normalize(as_expression(value), self.pool, self.term_of, self._normal)
+        check_divisors(term, self.variables, self._safe)
         return term, denominator
 
     def _check_name(self, name: str) -> None:

@@ -135,4 +135,5 @@ class _Best:
         return outcome.status not in (("unknown", "feasible") if self.goal else ("unknown",))
 
     def _worth(self, outcome: Outcome) -> tuple[bool, float]:
-        return outcome.policy is not None, self.sign * (outcome.objective or 0.0)
+        value = -math.inf if outcome.objective is None else self.sign * outcome.objective
+        return outcome.policy is not None, value

@@ -18,6 +18,7 @@ log = logging.getLogger("oddsmith")
 
 # Evaluating a policy can be as hard as finding it. An answer is not held back for longer.
 MAX_SECONDS, MIN_SECONDS = 20.0, 0.5
+MAX_BITS = 2**33  # the evaluator keeps a set of variables for each term and each step
 _AGREEMENT = 1e-9
 
 
@@ -44,11 +45,14 @@ def _evaluated(
 ) -> Evaluation | None:
     deadline = time.monotonic() + max(MIN_SECONDS, min(MAX_SECONDS, control.remaining() / 2))
 
+    bits = len(model.variables) * (len(model.pool) + len(policy.steps))
+
     def tick() -> None:
-        if time.monotonic() > deadline:
+        if time.monotonic() > deadline or bits > MAX_BITS:
             raise Stopped
 
     try:
+        tick()
         return evaluate_policy(model, policy, tick)
     except InputError as error:
         raise SolverFault(f"{solver}: {error.cause}") from None

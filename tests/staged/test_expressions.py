@@ -87,6 +87,7 @@ def test_damaged_expressions_are_read_or_refused():
         ("(" * 300 + "a" + ")" * 300, "nests deeper"),
         ("((a + 9) ** 60) ** 60", "limit of 2\\^60"),
         ("((9 ** 60) ** 60) ** 60", "limit of 2\\^60"),
+        ("(((((a > 0) / 10) ** 60) ** 60) ** 60) ** 60", "100 decimal places"),
         ("a +", "ends too soon"),
     ],
 )

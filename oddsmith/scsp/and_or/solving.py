@@ -40,7 +40,8 @@ class Solver:
         circuit = build_circuit(model, goals)
         self.search = new_search(circuit, criteria, self.floor, int(self.table_bytes) // 8)
         self.best = Outcome("unknown")
-        self.reached = self.floor  # the first criterion's value in `best`
+        # The first criterion's value in `best`, and a bound on it.
+        self.reached, self.upper = self.floor, math.inf
 
     def solve(self) -> Outcome:
         search, due = self.search, time.monotonic() + _OFFER_SECONDS
@@ -58,7 +59,20 @@ class Solver:
                         return self.best
         if not search.criteria:
             self.offer_incumbent()
-        return self.best if self.best.policy else self.outcome("unknown")
+        return self.unfinished()
+
+    def unfinished(self) -> Outcome:
+        model, best = self.model, self.best
+        if best.policy is None and not (model.constraints or model.expectations):
+            # Any policy will do. Its value is left for the evaluator to find.
+            anything = Solution((), [EMPTY], edge_branches(self.search))
+            best = replace(self.outcome("feasible", anything), objective=None)
+        stats = self.outcome("unknown").stats
+        return replace(best, bound=self.bound(), stats=stats)
+
+    def bound(self) -> float | None:
+        known = self.model.objective and math.isfinite(self.upper)
+        return self.goals.objective(self.upper) if known else None
 
     def conclude(self) -> Outcome:
         whole = self.search.parts[0]
@@ -75,7 +89,7 @@ class Solver:
         part, gained = search.parts[0], float(circuit.soft)
         decisions: list[tuple[int, int]] = []
         solved: list[int] = []
-        found, upper = None, None
+        found = None
         while part.variable == NONE or circuit.kind[part.variable] == DECIDE:
             if part.edge != NONE and join(gained, part.value) > self.reached:
                 self.reached = join(gained, part.value)
@@ -83,7 +97,8 @@ class Solver:
             if not part.open or part.gained <= search.worst or part.next_part >= part.end_part:
                 break
             inner = search.parts[part.next_part]
-            upper = join(join(part.gained, inner.upper), inner.later) if upper is None else upper
+            if part.variable == NONE:
+                self.upper = join(join(part.gained, inner.upper), inner.later)
             if part.next_part + 1 < part.end_part or search.current < part.first_part:
                 break
             settled = search.variables[part.first_variable : part.live_variable].tolist()
@@ -91,7 +106,7 @@ class Solver:
             solved += search.parts["edge"][part.first_part : part.next_part].tolist()
             part, gained = inner, join(gained, part.gained)
         if found:
-            self.offer(found, self.reached, upper)
+            self.offer(found, self.reached)
 
     def compare_fronts(self) -> Outcome:
         """Ever wider fronts, until none has to be thinned out. Each answer raises a floor.
@@ -103,18 +118,19 @@ class Solver:
         fronts, goal = pareto.new_fronts(self.search, root), self.model.objective
         find_ideals(fronts)
         least, *limits = self.goals.floors
-        upper = lagrangian_bound(fronts, self.goals.floors, self.control) if goal else None
+        if goal:
+            self.upper = lagrangian_bound(fronts, self.goals.floors, self.control)
         width = _FIRST_WIDTH
         while True:
             for share in _ASPIRATIONS if self.best.policy else (1,):
-                floor = least if share == 1 or upper is None else upper - share * (upper - least)
+                floor = least if share == 1 else self.upper - share * (self.upper - least)
                 if not self.make_fronts(fronts, [floor, *limits], width):
-                    return self.best if self.best.policy else self.outcome("unknown")
+                    return self.unfinished()
                 first, end = fronts.span[-1]
                 if first < end:
                     point = int(first + fronts.point[first:end, 0].argmax())
                     value = float(fronts.point[point, 0])
-                    self.offer(Solution((), [point], point_branches(fronts)), value, upper)
+                    self.offer(Solution((), [point], point_branches(fronts)), value)
                     least = value + TOLERANCE * abs(value) / 2 + 1e-300
                 if self.best.policy and not goal:
                     return self.best
@@ -124,7 +140,7 @@ class Solver:
                     return self.outcome("infeasible")
                 if floor <= least:
                     return replace(self.best, status="optimal", bound=self.best.objective)
-                upper = floor
+                self.upper = floor
             width *= _WIDENING
 
     def make_fronts(self, fronts: pareto.Fronts, floors: list[float], width: int) -> bool:
@@ -138,10 +154,8 @@ class Solver:
                 return True
         return False
 
-    def offer(self, solution: Solution, value: float, upper: float | None) -> None:
-        self.best = self.outcome("feasible", solution, value)
-        if self.model.objective and upper is not None:
-            self.best = replace(self.best, bound=self.goals.objective(upper))
+    def offer(self, solution: Solution, value: float) -> None:
+        self.best = replace(self.outcome("feasible", solution, value), bound=self.bound())
         self.control.offer(self.best)
 
     def outcome(
