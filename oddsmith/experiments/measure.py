@@ -13,7 +13,7 @@ from oddsmith.model.errors import OddsmithError, SolverFault, UnsupportedError
 from oddsmith.model.program import GroundProgram, Program
 from oddsmith.model.result import Result
 from oddsmith.pipeline import api
-from oddsmith.pipeline.reading import read
+from oddsmith.pipeline.reading import read_source
 from oddsmith.pipeline.run import Unfinished
 
 _COMPILE_SETTINGS = ("reorder", "published", "charset", "allow_python")
@@ -52,7 +52,7 @@ def _prepared(job: Job, folder: Path) -> tuple[Any, dict[str, Any]]:
     share = settings["k"] if isinstance(settings.get("k"), str) else None
     if job.timing == "all" and share is None:
         return path, settings
-    content = read(path, settings.get("charset"))
+    content = read_source(path, settings.get("charset"))
     if isinstance(content, Program | GroundProgram):
         content = api.compile(
             content,
