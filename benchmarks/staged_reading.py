@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from oddsmith.pipeline.reading import read
+from oddsmith.pipeline.reading import read_source
 
 USUAL = 5_000
 
@@ -54,7 +54,7 @@ def seconds(make: Callable[[int, Path], str], size: int) -> float:
         path = Path(folder) / "model"
         path.write_text(make(size, path.parent))
         start = time.process_time()
-        read(path)
+        read_source(path, None)
         return time.process_time() - start
 
 

@@ -69,9 +69,9 @@ def _follow(policy: Policy, seen: dict[str, int], as_json: bool) -> None:
 def _check(policy: Policy, path: Path, charset: str | None, as_json: bool) -> None:
     from oddsmith.model.evaluation import evaluate_policy
     from oddsmith.model.staged import StagedModel
-    from oddsmith.pipeline.reading import read
+    from oddsmith.pipeline.reading import read_source
 
-    if not isinstance(model := read(path, charset), StagedModel):
+    if not isinstance(model := read_source(path, charset), StagedModel):
         raise InputError("this is no staged model", path)
     found = evaluate_policy(model, policy)
     figures = {

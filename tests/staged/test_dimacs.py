@@ -6,7 +6,7 @@ import pytest
 from oddsmith.formats import dimacs
 from oddsmith.formats.dimacs import parse_dimacs
 from oddsmith.model.errors import InputError
-from oddsmith.pipeline.reading import read
+from oddsmith.pipeline.reading import read_source
 from tests.staged.oracle import solve_by_enumeration
 
 FORMULA = "c\nc a remark\np cnf 4  3 \ne 1 0\nr 0.25 2 0\nr 0.6 3 0\na 4 0\n1 2 0\n-1 3 0\n4 2 3 0"
@@ -20,7 +20,7 @@ def test_a_stochastic_formula():
 def test_a_formula_as_people_save_it(tmp_path, encoding):
     text = FORMULA.upper().replace("0.6", "60%").replace("0.25", "0,25").replace("\n", "\r\n\r\n")
     (path := tmp_path / "F.SDIMACS").write_bytes(text.encode(encoding))
-    assert solve_by_enumeration(read(path)) == ("optimal", Fraction(3, 5))
+    assert solve_by_enumeration(read_source(path, None)) == ("optimal", Fraction(3, 5))
 
 
 def test_prefix_lines_without_a_break_between_them():

@@ -7,7 +7,7 @@ from oddsmith.formats.staged_toml import parse_model
 from oddsmith.formats.staged_writer import write_model
 from oddsmith.model.errors import InputError
 from oddsmith.model.staged import StagedModel
-from oddsmith.pipeline.reading import read
+from oddsmith.pipeline.reading import read_source
 from tests.staged.oracle import solve_by_enumeration
 from tests.staged.random_models import random_model
 
@@ -49,7 +49,7 @@ def test_version_1_is_read():
 def test_a_model_as_people_save_it(tmp_path, encoding, ending):
     text = VERSION_1.replace("[[stage]]", "[[STAGE]]").replace("holds", "Holds")
     (path := tmp_path / "MODEL.TOML").write_bytes(text.replace("\n", ending).encode(encoding))
-    model = read(path)
+    model = read_source(path, None)
     assert "rush é" in model.by_name
     assert solve_by_enumeration(model) == ("optimal", Fraction(33, 8))
 
@@ -114,7 +114,7 @@ def test_a_written_model_reads_back_the_same(tmp_path):
     for seed in range(100):
         model = random_model(seed, adversary=seed % 2 == 0)
         write_model(model, path := tmp_path / "m.toml")
-        assert solve_by_enumeration(read(path)) == solve_by_enumeration(model), seed
+        assert solve_by_enumeration(read_source(path, None)) == solve_by_enumeration(model), seed
 
 
 def test_names_stay_text(tmp_path):
@@ -133,7 +133,7 @@ def test_names_stay_text(tmp_path):
     model = StagedModel()
     model.maximize(sum(n * model.decide(name) for n, name in enumerate(names, 1)))
     write_model(model, path := tmp_path / "m.toml")
-    again = read(path)
+    again = read_source(path, None)
     assert list(again.by_name) == names
     assert solve_by_enumeration(again) == ("optimal", 55)
 
