@@ -104,3 +104,9 @@ def test_refusals_name_their_cause():
     for model, cause in (later, "y belongs"), (opposed, "adversary"), (newsvendor(10**9), "20,000"):
         with pytest.raises(UnsupportedError, match=f"{cause}.*--solver"):
             oddsmith.solve(model, solver="highs")
+
+
+def test_without_cudd(monkeypatch):
+    monkeypatch.setattr("oddsmith.compiler.manager.has_cudd", lambda: False)
+    for model in [covering(2), *one_stage_models()[:10]]:
+        assert_solved(model, oddsmith.solve(model, solver="interval"))

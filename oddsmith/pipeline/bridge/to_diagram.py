@@ -8,7 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from oddsmith.compiler.manager import Function, extract
+from oddsmith.compiler.extraction import extract
+from oddsmith.compiler.manager import Function
 from oddsmith.model.control import Control
 from oddsmith.model.errors import UnsupportedError
 from oddsmith.model.policy import first_stage_policy
