@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from io import BytesIO
 from statistics import geometric_mean
+from textwrap import fill
 from typing import Any
 
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
@@ -38,8 +39,9 @@ def cactus(scores: Sequence[Score], looks: Styles) -> bytes:
         for score in scores:
             times = [max(seconds, SHORTEST) for seconds in score.times]
             look = looks[score.configuration] | {"markevery": max(1, len(times) // 15)}
-            (line,) = axes.step(times, range(1, len(times) + 1), where="post", **look)
-            axes.hlines([len(times)] if times else [], times[-1:], limit, colors=line.get_color())
+            axes.step(times, range(1, len(times) + 1), where="post", **look)
+            level = [len(times)] if times else []
+            axes.hlines(level, times[-1:], limit, look["color"], look["linestyle"])
         axes.axvline(limit, color=GREY, linestyle="--", linewidth=1)
         cases = max(len(score.cases) for score in scores)
         axes.set(xlabel="seconds for one case", ylabel=f"cases solved, of {cases}")
@@ -55,6 +57,9 @@ def scatter(comparison: Comparison) -> bytes:
     limit = _limit([comparison.baseline, comparison.rival])
     unsolved = 2 * limit
 
+    def label(score: Score) -> str:
+        return fill(f"{short(score.configuration, 56)}, seconds", 32, break_on_hyphens=False)
+
     def place(record: Record) -> float:
         return max(record.seconds, SHORTEST) if record.solved else unsolved
 
@@ -68,8 +73,7 @@ def scatter(comparison: Comparison) -> bytes:
             line(limit, color=GREY, linestyle="--", linewidth=1)
         _logarithmic(axes, "xy")
         axes.set(xlim=ends, ylim=ends, aspect="equal")
-        axes.set_xlabel(f"{short(comparison.baseline.configuration)}, seconds")
-        axes.set_ylabel(f"{short(comparison.rival.configuration)}, seconds")
+        axes.set(xlabel=label(comparison.baseline), ylabel=label(comparison.rival))
 
     return _svg(draw, 3.6, 3.6)
 

@@ -12,6 +12,7 @@ from oddsmith.experiments.summary import (
     HEADER,
     Experiment,
     Score,
+    in_words,
     penalised,
     shown,
 )
@@ -121,12 +122,15 @@ def _cases(scores: Sequence[Score]) -> str:
         records = [score.cases.get(case) for score in scores]
         best = min(filter(None, records), key=penalised)
         answer = best.status if best.objective is None else f"{best.objective:.10g}"
-        cells = (
-            r and (r.ending if not r.solved else _Best(r.seconds) if r is best else r.seconds)
-            for r in records
-        )
+        cells = (record and _time(record, record is best) for record in records)
         rows.append((case, answer if best.solved else None, *cells))
     return _table(("case", "answer", *(score.configuration for score in scores)), rows)
+
+
+def _time(record: Record, best: bool) -> object:
+    if not record.solved:
+        return in_words(record.ending)
+    return _Best(record.seconds) if best else record.seconds
 
 
 def _machines(records: Iterable[Record]) -> Iterator[str]:

@@ -12,7 +12,6 @@ from oddsmith.experiments.agreement import disagreements
 from oddsmith.experiments.records import RECORD_FORMAT, Plan, Record, read_plan, read_records
 
 PENALTY = 10
-_WORDS = {"time": "out of time", "memory": "out of memory"}
 SHORTEST = 1e-4  # seconds; shorter times count as this in ratios and plots
 
 HEADER = (
@@ -40,6 +39,10 @@ COMPARISON_HEADER = (
 def keys(header: Sequence[str]) -> list[str]:
     """The names of columns, for programs to read."""
     return [name.lower().replace(" ", "_") for name in header]
+
+
+def in_words(ending: str) -> str:
+    return f"out of {ending}" if ending in ("time", "memory") else ending
 
 
 def penalised(record: Record) -> float:
@@ -77,9 +80,7 @@ class Score:
             median(times) if times else None,
             max(times, default=None),
             round(max(record.peak_mb for record in records)),
-            ", ".join(
-                f"{count} {_WORDS.get(ending, ending)}" for ending, count in endings.most_common()
-            ),
+            ", ".join(f"{count} {in_words(ending)}" for ending, count in endings.most_common()),
         )
 
 
