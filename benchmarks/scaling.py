@@ -63,7 +63,7 @@ def main(folder):
         "| Shape | Lines | Ground, s | Compile, s | Nodes | Added MB |\n|---|--:|--:|--:|--:|--:|"
     )
     for shape in (chain, ladder):
-        for lines in (100, 1000, 10_000):
+        for lines in (100, 1000, 3000):
             command = [sys.executable, "-c", MEASURE, small, written(folder / "a.pl", shape(lines))]
             ground, build, nodes, grown = json.loads(subprocess.check_output(command))
             cells = shape.__name__, f"{lines:,}", f"{ground:.2f}", f"{build:.2f}", f"{nodes:,}"

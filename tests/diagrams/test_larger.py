@@ -54,7 +54,7 @@ def instance(seed):
 def test_optima_curves_and_thresholds(solver, seed):
     diagram, costs, spent, value = instance(seed)
     if solver == "bounded" and seed % 3 != 2:
-        with pytest.raises(UnsupportedError, match="submodular|kept low"):
+        with pytest.raises(UnsupportedError, match=r"submodular|kept low"):
             oddsmith.solve(diagram, solver=solver, k=3)
         return
     result = oddsmith.solve(diagram, solver=solver, costs=costs, k=7, curve=True, jobs=1 + seed % 2)
