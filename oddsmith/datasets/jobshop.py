@@ -100,7 +100,8 @@ class _Shop:
 
     def by_period(self) -> StagedModel:
         """Model B: a whole schedule for each period, in which the past is copied forward."""
-        model, before = self.model, None
+        model = self.model
+        before: Starts = {}
         services: list[_Service] = []
         for period in range(self.periods):
             due, now = self._faults(period), period * self.length
@@ -123,7 +124,7 @@ class _Shop:
                 model.require(ahead == (visit.due & (self._end(start, place) <= visit.start)))
                 if self.service:
                     model.require(visit.due.implies(ahead | (visit.end <= start[place])))
-            for place, earlier in (before or {}).items():
+            for place, earlier in before.items():
                 kept = (earlier < now) | ~any_of(due)
                 model.require(kept.implies(start[place] <= earlier))
                 model.require(kept.implies(start[place] >= earlier))

@@ -1,6 +1,7 @@
 """The back end `qcsp`: quantified search, for models with an adversary."""
 
 from oddsmith.model.control import Control
+from oddsmith.model.errors import UnsupportedError
 from oddsmith.model.options import Options
 from oddsmith.model.result import Outcome
 from oddsmith.model.staged import StagedModel
@@ -16,8 +17,16 @@ def refusal(model: StagedModel, options: Options) -> str | None:
 
 def solve(model: StagedModel, options: Options, control: Control) -> Outcome:
     hard, criteria = sorted_out(model)
-    if not criteria:
-        return WorstCase(model, hard, options, control).solve()
-    if len(criteria) == 1:
-        return ExpectedCase(model, hard, criteria[0], options, control).solve()
-    return Fronts(model, hard, criteria, options, control).solve()
+    try:
+        if not criteria:
+            return WorstCase(model, hard, options, control).solve()
+        if len(criteria) == 1:
+            return ExpectedCase(model, hard, criteria[0], options, control).solve()
+        return Fronts(model, hard, criteria, options, control).solve()
+    except MemoryError as error:
+        if "trail" not in str(error):
+            raise
+        raise UnsupportedError(
+            "qcsp took millions of steps to narrow the bounds of a wide variable; "
+            "use smaller domains, or the back end scenario"
+        ) from None

@@ -1,15 +1,16 @@
 """Which existential choice to try next.
 
 The paper's order is the first free variable with its least value. With learning it is the
-variable most involved in recent conflicts, with a pure value or else the one it had last.
+variable most involved in recent conflicts, with a pure value or else the one it had last. But where
+a turn opens with a choice among a few moves, as in a game, the one that propagates most is first.
 """
 
-from oddsmith.engine.domains import contains, is_fixed, maximum, minimum, size
+from oddsmith.engine.domains import contains, is_fixed, maximum, minimum, next_value, size
 from oddsmith.engine.jit import inline, kernel
 from oddsmith.engine.store import NONE
 from oddsmith.engine.structs import Struct
 from oddsmith.model.arrays import Ints
-from oddsmith.qcsp.network import Network
+from oddsmith.qcsp.network import FEW, Network, impact, turns
 from oddsmith.qcsp.purity import Purity, pure_value
 
 _RESTART_CONFLICTS = 100
@@ -31,16 +32,30 @@ def new_branching(purity: Purity, adaptive: bool) -> Branching:
     return Branching(network=purity.network, purity=purity, adaptive=adaptive, phase=phase)
 
 
+@inline
+def _boldest(network: Network, x: int) -> int:
+    most, best, value = -1, 0, minimum(network.store, x)
+    while value <= maximum(network.store, x):
+        changes = impact(network, x, value)
+        if changes > most:
+            most, best = changes, value
+        value = next_value(network.store, x, value)
+    return best
+
+
 @kernel
-def choose(self: Branching, turn: int) -> tuple[int, int, int]:
+def choose(self: Branching, turn: int, first: bool) -> tuple[int, int, int]:
     """A variable and a range of it that one literal can state. NONE if the turn is complete."""
     network, store, activity = self.network, self.network.store, self.network.trace.activity
-    best = NONE
+    best, playing = NONE, first and turn + 1 < turns(network)
     for index in range(network.turn_start[turn], network.turn_start[turn + 1]):
         x = network.played[index]
         if not is_fixed(store, x):
             if not self.adaptive:
                 return x, minimum(store, x), minimum(store, x)
+            if best == NONE and playing and store.bitset[x] != NONE and size(store, x) <= FEW:
+                value = _boldest(network, x)
+                return x, value, value
             if best == NONE or activity[x] > activity[best]:
                 best = x
     if best == NONE:

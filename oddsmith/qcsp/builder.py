@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from oddsmith.engine.builder import Builder
-from oddsmith.engine.store import NONE
-from oddsmith.engine.structs import Struct
+from oddsmith.engine.domains import CELLS
+from oddsmith.engine.store import NONE, Store
+from oddsmith.engine.structs import Struct, bind
 from oddsmith.model.stages import Domain
 from oddsmith.qcsp.disjunction import Disjunctions, propagate_disjunction
 from oddsmith.qcsp.inequality import Inequalities, propagate_inequality
 from oddsmith.qcsp.literals import AMONG, AT_LEAST, AT_MOST, WORD_BITS, Literal
-from oddsmith.qcsp.network import DISJUNCTION, INEQUALITY, PLAIN, TABLE, Network
+from oddsmith.qcsp.network import DISJUNCTION, INEQUALITY, PLAIN, TABLE, Network, fixpoint
 from oddsmith.qcsp.nogoods import new_nogoods
 from oddsmith.qcsp.table import new_tables, propagate_table
 from oddsmith.qcsp.trace import new_trace
@@ -24,6 +25,8 @@ NEVER: Literal = (0, AT_MOST, 0)
 
 # The trail is reserved at once, but the system supplies only the pages that get used.
 _TRAIL_ENTRIES, _ENTRIES_EACH_CELL = 2**21, 8
+# Expectimax tries the last values one by one, and may open a level for its bound after each.
+_LEVELS_EACH_HALVING = 6
 
 
 def negation(literal: Literal) -> Literal:
@@ -138,20 +141,22 @@ class NetworkBuilder:
             INEQUALITY: [[g[0], *(x for x, _ in terms)] for g, terms, _, _ in self._inequalities],
             TABLE: [columns for columns, _ in self._tables],
         }
-        self._post(propagate_disjunction, disjunctions, scopes[DISJUNCTION])
+        count = len(self._disjunctions)
+        first = self.engine.post_rows(propagate_disjunction, disjunctions, count, [], [])
+        slots, triggers = _triggers(disjunctions, first)
         self._post(propagate_inequality, inequalities, scopes[INEQUALITY])
         self._post(propagate_table, tables, scopes[TABLE])
         outputs = [row[-1] for row in (*self._disjunctions, *self._inequalities)]
         store = self.engine.build(max_depth=1)
-        depth = 2 + sum((domain[-1] - domain[0]).bit_length() + 1 for domain in self.domain)
-        store.marks = np.empty((depth + WORD_BITS * int((store.bitset != NONE).sum()), 2), np.int64)
+        halvings = sum((domain[-1] - domain[0]).bit_length() for domain in self.domain)
+        store.marks = np.empty((1 + _LEVELS_EACH_HALVING * halvings, 2), np.int64)
         store.trail = np.empty((_TRAIL_ENTRIES + _ENTRIES_EACH_CELL * len(store.cell), 3), np.int64)
         rank = np.array(self.rank)
         # Within a turn, wide variables wait for the others, which often decide them.
-        played = np.lexsort(([not is_narrow(domain) for domain in self.domain], rank))
+        played = np.lexsort((np.array([not is_narrow(domain) for domain in self.domain]), rank))
         played = played[~np.isin(played, list(self.unplayed))]
         every = list(chain.from_iterable(scopes.values()))
-        return Network(
+        network = Network(
             store=store,
             trace=new_trace(store, rank),
             nogoods=new_nogoods(len(rank)),
@@ -164,7 +169,11 @@ class NetworkBuilder:
             output=np.array([NONE] * len(self._plain) + outputs + [NONE] * len(self._tables)),
             scope=np.fromiter(chain.from_iterable(every), np.int64),
             scope_start=_starts(every),
+            trigger=triggers,
+            trigger_start=np.searchsorted(slots, np.arange(CELLS * len(rank) + 1)),
         )
+        network.fixpoint, network.address = bind(fixpoint, Store, network)
+        return network
 
     def _has_bitset(self, x: int) -> bool:
         return 1 < self.domain[x][-1] - self.domain[x][0] < WORD_BITS
@@ -224,6 +233,20 @@ class NetworkBuilder:
             rows = np.repeat(np.arange(len(scopes)), [len(scope) for scope in scopes])
             watched = np.fromiter(chain.from_iterable(scopes), np.int64)
             self.engine.post_rows(propagate, state, len(scopes), rows, watched, idempotent=True)
+
+
+def _triggers(rows: Disjunctions, first: int) -> tuple[Any, Any]:
+    """Slots, sorted, and their triggers. A clause waits only for a literal to become false."""
+    count = len(rows.head)
+    owner = np.concatenate([np.arange(count), np.repeat(np.arange(count), np.diff(rows.start))])
+    x, kind, value = np.concatenate([rows.head, rows.literal]).T
+    opposite_kind = np.where(kind == AMONG, AMONG, 1 - kind)
+    opposite = np.where(kind == AMONG, ~value, value + 2 * kind - 1)
+    reified = rows.head[owner, 0] != ALWAYS[0]
+    slots = np.concatenate([CELLS * x + opposite_kind, (CELLS * x + kind)[reified]])
+    table = np.column_stack([np.append(opposite, value[reified]), np.append(owner, owner[reified])])
+    order = np.argsort(slots, kind="stable")
+    return slots[order], table[order] + [0, first]
 
 
 def _starts(lists: Sequence[Sequence[Any]]) -> Any:

@@ -46,6 +46,7 @@ class ExpectedCase:
         odds[1::2] = (move.odds or {} for move in game.moves)
         size = max(-criterion.gain.low, criterion.gain.high)
         certain = max(turn + 1 for turn, chance in enumerate(odds) if chance)
+        frame, amount = new_frames(network)
         self.search = Expectimax(
             network=network,
             purity=new_purity(network, options.pure_values),
@@ -58,7 +59,8 @@ class ExpectedCase:
             outcome_start=np.cumsum([0, *map(len, odds)]),
             certain=certain if size < _WHOLE_FLOATS else len(odds) + 1,
             opening=network.store.origin.copy(),
-            **new_frames(network),
+            frame=frame,
+            amount=amount,
         )
         if (limit := criterion.at_least) is not None:
             # Where gains and losses cancel, the rounding error is a share of them, not of the sum.

@@ -1,7 +1,8 @@
 """The search for the greatest expected value against an adversary, in slices.
 
-A subproblem is given `alpha`, a value that is secured elsewhere. It answers with its exact value
-and a strategy, or, if it cannot beat `alpha`, with an upper bound and the strategy NONE.
+A subproblem is given `alpha`, a value that is secured elsewhere, and `beta`, one that the adversary
+will not let it pass. It answers with a strategy and its value, which is the best unless it reaches
+`beta`. If it cannot beat `alpha`, it may answer with an upper bound and the strategy NONE.
 """
 
 import math
@@ -15,6 +16,7 @@ from oddsmith.engine.structs import Struct
 from oddsmith.model.arrays import Floats, FloatTable, Ints, IntTable
 from oddsmith.qcsp.literals import AT_MOST, bound
 from oddsmith.qcsp.memory import (
+    EXACT,
     LEAF,
     STRATEGY,
     VALUE,
@@ -35,7 +37,7 @@ _SUBPROBLEM, _CHOICE, _DECIDED, _ADVERSARY, _CHANCE = range(5)
 # The columns of `frame`. _NODE is the best strategy so far, or the list of cases.
 _KIND, _TURN, _LEVEL, _VARIABLE, _CURSOR, _NODE, _OTHERWISE = range(7)
 # The columns of `amount`. _TOP bounds the gain, and _REST is the probability still to come.
-_ALPHA, _VALUE, _TOP, _REST, _WEIGHT = range(5)
+_ALPHA, _BETA, _VALUE, _TOP, _REST, _WEIGHT = range(6)
 _HALVED = 8  # a variable with more values than this is split in the middle
 
 
@@ -58,6 +60,7 @@ class Expectimax(Struct):
     turn: int = 0
     entered: bool = False
     alpha: float = -math.inf
+    beta: float = math.inf
     value: float = 0.0
     strategy: int = NONE
     # The best of the first turn's choices so far.
@@ -68,9 +71,9 @@ class Expectimax(Struct):
     failures: int = 0
 
 
-def new_frames(network: Network) -> dict[str, np.ndarray]:
+def new_frames(network: Network) -> tuple[IntTable, FloatTable]:
     height = len(network.store.marks) + 2 * len(network.turn_start)
-    return {"frame": np.empty((height, 7), np.int64), "amount": np.empty((height, 5))}
+    return np.empty((height, 7), np.int64), np.empty((height, 6))
 
 
 @inline
@@ -79,8 +82,9 @@ def _answer(self: Expectimax, value: float, strategy: int) -> None:
 
 
 @inline
-def _ask(self: Expectimax, turn: int, entered: bool, alpha: float) -> None:
-    self.answered, self.turn, self.entered, self.alpha = False, turn, entered, alpha
+def _ask(self: Expectimax, turn: int, entered: bool, alpha: float, beta: float) -> None:
+    self.answered, self.turn, self.entered = False, turn, entered
+    self.alpha, self.beta = alpha, beta
 
 
 @kernel
@@ -90,7 +94,8 @@ def _push(self: Expectimax, kind: int, x: int) -> int:
     frame, amount = self.frame[top], self.amount[top]
     frame[_KIND], frame[_TURN], frame[_LEVEL], frame[_VARIABLE] = kind, self.turn, store.depth, x
     frame[_NODE] = frame[_OTHERWISE] = NONE
-    amount[_ALPHA], amount[_VALUE], amount[_TOP] = self.alpha, -math.inf, maximum(store, self.gain)
+    amount[_ALPHA], amount[_BETA], amount[_VALUE] = self.alpha, self.beta, -math.inf
+    amount[_TOP] = maximum(store, self.gain)
     return top
 
 
@@ -116,7 +121,7 @@ def _decide(self: Expectimax) -> None:
             self.nodes += 1
             return
     _push(self, _DECIDED, NONE)
-    _ask(self, self.turn + 1, False, self.alpha)
+    _ask(self, self.turn + 1, False, self.alpha, self.beta)
 
 
 @kernel
@@ -128,7 +133,7 @@ def _resume_choice(self: Expectimax, frame: Ints, amount: Floats) -> None:
             _finish(self, self.value, self.strategy)
         else:
             _finish(self, amount[_VALUE], frame[_NODE])
-    elif self.strategy != NONE and self.value >= amount[_TOP]:
+    elif self.strategy != NONE and self.value >= min(amount[_TOP], amount[_BETA]):
         self.height -= 1
     else:
         amount[_VALUE], frame[_NODE], frame[_VARIABLE] = self.value, self.strategy, NONE
@@ -136,14 +141,14 @@ def _resume_choice(self: Expectimax, frame: Ints, amount: Floats) -> None:
         branch(self.network, x, minimum(store, x), maximum(store, x))
         rule_out(self.network, x, kind, value, DECISION)
         secured = self.value if self.strategy != NONE else -math.inf
-        _ask(self, frame[_TURN], True, max(amount[_ALPHA], secured))
+        _ask(self, frame[_TURN], True, max(amount[_ALPHA], secured), amount[_BETA])
 
 
 @inline
-def _play(self: Expectimax, frame: Ints, value: int, alpha: float) -> None:
+def _play(self: Expectimax, frame: Ints, value: int, alpha: float, beta: float) -> None:
     branch(self.network, frame[_VARIABLE], value, value)
     self.nodes += 1
-    _ask(self, frame[_TURN] + 1, False, alpha)
+    _ask(self, frame[_TURN] + 1, False, alpha, beta)
 
 
 @inline
@@ -168,7 +173,7 @@ def _begin_adversary(self: Expectimax, x: int) -> None:
     store, top = self.network.store, _push(self, _ADVERSARY, x)
     value = min(next_threat(self.purity, x, minimum(store, x) - 1), maximum(store, x))
     self.frame[top, _CURSOR], self.amount[top, _VALUE] = value, math.inf
-    _play(self, self.frame[top], value, self.alpha)
+    _play(self, self.frame[top], value, self.alpha, self.beta)
 
 
 @kernel
@@ -180,7 +185,7 @@ def _resume_adversary(self: Expectimax, frame: Ints, amount: Floats) -> None:
     _add_case(self, frame, frame[_CURSOR])
     frame[_CURSOR] = next_threat(self.purity, frame[_VARIABLE], frame[_CURSOR])
     if frame[_CURSOR] <= maximum(self.network.store, frame[_VARIABLE]):
-        _play(self, frame, frame[_CURSOR], amount[_ALPHA])
+        _play(self, frame, frame[_CURSOR], amount[_ALPHA], min(amount[_BETA], amount[_VALUE]))
     else:
         _finish_move(self, frame, amount[_VALUE])
 
@@ -189,7 +194,7 @@ def _resume_adversary(self: Expectimax, frame: Ints, amount: Floats) -> None:
 def _draw(self: Expectimax, frame: Ints, amount: Floats, value: int, weight: float) -> None:
     amount[_WEIGHT], amount[_REST] = weight, max(0.0, amount[_REST] - weight)
     missing = amount[_ALPHA] - amount[_VALUE] - amount[_REST] * amount[_TOP]
-    _play(self, frame, value, missing / weight)
+    _play(self, frame, value, missing / weight, math.inf)
 
 
 @kernel
@@ -245,7 +250,9 @@ def _resume(self: Expectimax) -> None:
     frame, amount = self.frame[self.height - 1], self.amount[self.height - 1]
     back_to(self.network.trace, frame[_LEVEL])
     if frame[_KIND] == _SUBPROBLEM:
-        self.memo.real[remember(self.memo, frame[_TURN], self.strategy) + VALUE] = self.value
+        entry = remember(self.memo, frame[_TURN], self.strategy)
+        self.memo.real[entry + VALUE] = self.value
+        self.memo.word[entry + EXACT] = self.value < amount[_BETA] or self.value >= amount[_TOP]
         self.height -= 1
     elif frame[_KIND] == _DECIDED:
         if self.strategy != NONE:
@@ -265,9 +272,11 @@ def _resume(self: Expectimax) -> None:
 def _recalled(self: Expectimax) -> bool:
     memo, entry = self.memo, recall(self.memo, self.turn)
     if entry != NONE:
-        if memo.word[entry + STRATEGY] != NONE or memo.real[entry + VALUE] <= self.alpha:
+        value, strategy = memo.real[entry + VALUE], memo.word[entry + STRATEGY]
+        enough = memo.word[entry + EXACT] != 0 or value >= self.beta
+        if value <= self.alpha if strategy == NONE else enough:
             memo.hits += 1
-            _answer(self, memo.real[entry + VALUE], memo.word[entry + STRATEGY])
+            _answer(self, value, strategy)
             return True
     if memo.active[self.turn]:
         _push(self, _SUBPROBLEM, NONE)

@@ -8,6 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from oddsmith.engine.store import NONE
+from oddsmith.model.arrays import Ints
 from oddsmith.model.control import Control
 from oddsmith.model.policy import Policy, PolicyBuilder, first_stage_policy
 from oddsmith.model.staged import StagedModel
@@ -18,7 +19,7 @@ from oddsmith.qcsp.lowering import Lowering
 from oddsmith.qcsp.memory import LEAF, Memo, Strategies, new_memo, new_packing
 from oddsmith.qcsp.network import Network
 
-MAX_POLICY_STEPS = 1_000_000
+MAX_POLICY_STEPS = 250_000
 # Of the strategies and of the memo, each. The system supplies only the pages that get used.
 MAX_WORDS = 2**25
 _MAX_CONTEXT, _MAX_CONTEXTS = 2000, 2_000_000
@@ -132,7 +133,7 @@ class Game:
         contexts = list(self.contexts(network, lasting)) if remembering else [None] * len(decided)
         return strategies, new_memo(network.store, contexts, words if remembering else 0)
 
-    def opening(self, values: Sequence[int]) -> Policy:
+    def opening(self, values: Ints) -> Policy:
         """The first stage of a policy, from a value for each variable of the network."""
         first = (values[self.inputs[v.index]] for v in self.model.stages[0].decide)
         return first_stage_policy(self.model, first)

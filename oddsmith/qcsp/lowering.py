@@ -145,7 +145,7 @@ class Lowering:
         return _signed(literal, positive)
 
     def _disjuncts(self, term: Term, positive: bool) -> list[Literal]:
-        literals = []
+        literals: list[Literal] = []
         for part, sign in self._rewriter.operands(term, positive, "or"):
             unequal = part.op == ("ne" if sign else "eq") and len(difference(part)[0]) == 1
             if unequal and not self._unary(part):  # an interval lies below the value, or above

@@ -17,7 +17,7 @@ from oddsmith.model.arrays import Flags, Floats, Ints, IntTable
 # The strategy that takes the least value of every decision.
 LEAF = 0
 # The words of a remembered subproblem. Its context follows them.
-NEXT, TURN, STRATEGY, VALUE, _KEY = range(5)
+NEXT, TURN, STRATEGY, VALUE, EXACT, _KEY = range(6)
 
 _WORD_BITS = 63
 _BUCKETS = 2**20
@@ -95,7 +95,8 @@ def new_memo(store: Store, contexts: Sequence[Sequence[int] | None], words: int)
 
 @kernel
 def _pack(store: Store, self: Packing, turn: int, words: Ints, first: int) -> None:
-    words[first : first + self.words[turn]] = 0
+    for word in range(first, first + self.words[turn]):
+        words[word] = 0
     for index in range(self.start[turn], self.start[turn + 1]):
         x, word, shift = self.field[index, 0], self.field[index, 1], self.field[index, 2]
         words[first + word] |= (minimum(store, x) - store.origin[x]) << shift
@@ -156,10 +157,12 @@ def recall(self: Memo, turn: int) -> int:
 
 @kernel
 def remember(self: Memo, turn: int, strategy: int) -> int:
-    """The entry of the current subproblem, whose VALUE the caller sets. It hides older ones."""
+    """The entry of the current subproblem, for the caller to complete. It hides older ones."""
     length = _KEY + self.context.words[turn]
     if self.size + length + self.reserve > len(self.word):
-        self.bucket[:], self.size = 0, 1
+        self.size = 1
+        for bucket in range(len(self.bucket)):
+            self.bucket[bucket] = 0
     bucket, entry = _bucket(self, turn), self.size
     self.word[entry + NEXT], self.bucket[bucket] = self.bucket[bucket], entry
     self.word[entry + TURN], self.word[entry + STRATEGY] = turn, strategy

@@ -2,18 +2,20 @@
 
 from oddsmith.engine.domains import CELLS, maximum, minimum
 from oddsmith.engine.jit import inline, kernel
-from oddsmith.engine.store import NONE, Store, _dequeue, write
+from oddsmith.engine.store import CHEAP, COSTLY, NONE, Store, _dequeue, write
 from oddsmith.engine.structs import Struct, invoke
-from oddsmith.model.arrays import Bytes, Ints
-from oddsmith.qcsp.disjunction import Disjunctions
+from oddsmith.model.arrays import Bytes, Ints, IntTable
+from oddsmith.qcsp.disjunction import Disjunctions, propagate_disjunction
 from oddsmith.qcsp.inequality import Inequalities
-from oddsmith.qcsp.literals import narrow, refute
+from oddsmith.qcsp.literals import AMONG, AT_LEAST, narrow, refute
 from oddsmith.qcsp.nogoods import Nogoods, wake
 from oddsmith.qcsp.table import Tables
-from oddsmith.qcsp.trace import DECISION, Trace, open_level, record
+from oddsmith.qcsp.trace import DECISION, Trace, back_to, open_level, record
 
 # The kinds of constraint. A PLAIN one is any propagator that knows nothing of quantifiers.
 DISJUNCTION, INEQUALITY, TABLE, PLAIN = 0, 1, 2, 3
+# Up to this many values are tried out before one is chosen. One that fails has the most impact.
+FEW, FATAL = 12, 2**62
 
 
 class Network(Struct):
@@ -38,6 +40,13 @@ class Network(Struct):
     scope: Ints
     scope_start: Ints
 
+    # Disjunctions are not woken by the engine's events, but by the literals that concern them.
+    trigger: IntTable  # rows of (a literal's value, the constraint), by the literal's slot
+    trigger_start: Ints
+
+    # `fixpoint` is called by address, which spares compiling it again into each of its callers.
+    fixpoint: int = 0
+    address: int = 0
     conflict: int = NONE  # the cause of the last failure
     conflict_time: int = 0
 
@@ -64,28 +73,59 @@ def _trim_bitsets(self: Network) -> None:
             write(store, store.bitset[x], store.cell[store.bitset[x]] & ((2 << high) - (1 << low)))
 
 
-@kernel
-def propagate(self: Network) -> bool:
-    """The engine's fixpoint, with the cause of each change recorded, and with the nogoods."""
-    store, trace = self.store, self.trace
-    while True:
-        constraint = _dequeue(store)
-        if constraint != NONE:
+@inline
+def _close(self: Network, constraint: int, holds: bool) -> bool:
+    """Record what a constraint has just done."""
+    self.store.running = NONE
+    self.store.propagations += 1
+    if not holds:
+        self.conflict, self.conflict_time = constraint, self.trace.recorded
+    record(self.trace, constraint)
+    return holds
+
+
+@inline
+def _run_triggered(self: Network, entry: int, slot: int) -> bool:
+    """Run the disjunctions that wait for a literal which this entry made true."""
+    store, kind = self.store, slot % CELLS
+    before, after = store.trail[entry, 1], store.cell[store.trail[entry, 0]]
+    for index in range(self.trigger_start[slot], self.trigger_start[slot + 1]):
+        value, constraint = self.trigger[index, 0], self.trigger[index, 1]
+        if kind == AMONG:
+            fired = after & ~value == 0 and before & ~value != 0
+        else:
+            fired = before < value <= after if kind == AT_LEAST else after <= value < before
+        if fired and constraint != self.trace.cause[entry]:
             store.running = constraint
-            store.propagations += 1
+            holds = propagate_disjunction(store, self.disjunctions, store.row[constraint])
+            if not _close(self, constraint, holds):
+                return False
+    return True
+
+
+@kernel
+def fixpoint(store: Store, self: Network, with_nogoods: int) -> bool:
+    """As the engine's, but the cause of each change is recorded."""
+    trace = self.trace
+    while True:
+        if trace.triggered < trace.recorded:
+            entry = trace.triggered
+            trace.triggered += 1
+            slot = trace.slot[store.trail[entry, 0]]
+            if slot != NONE and not _run_triggered(self, entry, slot):
+                return False
+            continue
+        constraint = store.running = _dequeue(store)
+        if constraint != NONE:
             holds = invoke(
                 store.function[constraint], store, store.state[constraint], store.row[constraint]
             )
-            store.running = NONE
-            if not holds:
-                self.conflict, self.conflict_time = constraint, trace.recorded
-                record(trace, constraint)
+            if holds and self.kind[constraint] == PLAIN:
+                _trim_bitsets(self)
+            if not _close(self, constraint, holds):
                 return False
-            if store.trail_size > trace.recorded:
-                if self.kind[constraint] == PLAIN:
-                    _trim_bitsets(self)
-                record(trace, constraint)
-        elif trace.watched < trace.recorded and self.nogoods.count:
+            continue
+        while with_nogoods and trace.watched < trace.triggered:
             slot = trace.slot[store.trail[trace.watched, 0]]
             trace.watched += 1
             if slot != NONE and self.nogoods.head[slot] != NONE:
@@ -93,9 +133,13 @@ def propagate(self: Network) -> bool:
                 if self.conflict != NONE:
                     self.conflict_time = trace.recorded
                     return False
-        else:
-            trace.watched = trace.recorded
+        if trace.triggered == trace.recorded and store.head[CHEAP] == store.head[COSTLY] == NONE:
             return True
+
+
+@inline
+def propagate(self: Network) -> bool:
+    return invoke(self.fixpoint, self.store, self.address, 1)
 
 
 @kernel
@@ -104,6 +148,17 @@ def branch(self: Network, x: int, low: int, high: int) -> None:
     open_level(self.trace, x)
     narrow(self.store, x, low, high)
     record(self.trace, DECISION)
+
+
+@kernel
+def impact(self: Network, x: int, value: int) -> int:
+    """The number of changes that a value would bring about. Nogoods would only slow this down."""
+    level, before = self.store.depth, self.store.trail_size
+    branch(self, x, value, value)
+    consistent = invoke(self.fixpoint, self.store, self.address, 0)
+    changes = self.store.trail_size - before if consistent else FATAL
+    back_to(self.trace, level)
+    return changes
 
 
 @kernel

@@ -13,7 +13,7 @@ from oddsmith.model.arrays import Ints, IntTable
 from oddsmith.qcsp.literals import FALSE, TRUE, refute, truth
 from oddsmith.qcsp.trace import DECISION, Trace, need, record, rely_on, truth_at
 
-FIRST_CAPACITY = 4000
+FIRST_CAPACITY = 20_000
 MAX_CAPACITY = 100_000
 _LITERALS_EACH = 64
 _NEXT = 3

@@ -10,7 +10,7 @@ import numpy as np
 from oddsmith.engine.domains import CELLS, is_fixed, maximum, minimum, next_value, size
 from oddsmith.engine.jit import inline, kernel
 from oddsmith.engine.store import NONE, Store
-from oddsmith.engine.structs import Struct
+from oddsmith.engine.structs import Struct, bind, invoke
 from oddsmith.model.arrays import Ints
 from oddsmith.qcsp.disjunction import disjunction_entailed
 from oddsmith.qcsp.inequality import inequality_entailed
@@ -25,6 +25,8 @@ class Purity(Struct):
     user_start: Ints
     waiting: Ints  # scratch: variables whose constraints are still to be looked at
     seen: Ints  # for each variable: the last test that reached it
+    all_entailed: int = 0  # called by address, like the network's fixpoint
+    address: int = 0
     tests: int = 0
     indirect: bool = False  # set when a value is pure only because some formula does not count
 
@@ -32,7 +34,7 @@ class Purity(Struct):
 def new_purity(network: Network, enabled: bool) -> Purity:
     waiting, seen = np.zeros((2, len(network.store.bitset)), np.int64)
     order = np.argsort(network.scope, kind="stable")
-    return Purity(
+    purity = Purity(
         network=network,
         enabled=enabled,
         user=np.repeat(np.arange(len(network.kind)), np.diff(network.scope_start))[order],
@@ -40,6 +42,8 @@ def new_purity(network: Network, enabled: bool) -> Purity:
         waiting=waiting,
         seen=seen,
     )
+    purity.all_entailed, purity.address = bind(_all_entailed, Store, purity)
+    return purity
 
 
 @inline
@@ -53,9 +57,9 @@ def _entailed(network: Network, constraint: int) -> bool:
 
 
 @kernel
-def _all_entailed(self: Purity, x: int) -> bool:
+def _all_entailed(store: Store, self: Purity, x: int) -> bool:
     """A constraint that defines a subformula's truth counts only if that truth does."""
-    network, store = self.network, self.network.store
+    network = self.network
     self.tests += 1
     self.waiting[0], self.seen[x] = x, self.tests
     done, found = 0, 1
@@ -82,30 +86,38 @@ def _overwrite(store: Store, x: int, low: int, high: int, count: int, word: int)
 
 
 @kernel
-def is_pure(self: Purity, x: int, value: int) -> bool:
+def _are_pure(self: Purity, x: int, first: int, last: int) -> bool:
+    """For a range of an interval, or one value of any variable."""
     if not self.enabled:
         return False
     store = self.network.store
     low, high, count = minimum(store, x), maximum(store, x), size(store, x)
     word = bit = 0
     if store.bitset[x] != NONE:
-        word, bit = store.cell[store.bitset[x]], 1 << (value - store.origin[x])
-    _overwrite(store, x, value, value, 1, bit)
-    pure = _all_entailed(self, x)
+        word, bit = store.cell[store.bitset[x]], 1 << (first - store.origin[x])
+    _overwrite(store, x, first, last, last - first + 1, bit)
+    pure = invoke(self.all_entailed, store, self.address, x)
     _overwrite(store, x, low, high, count, word)
     return pure
+
+
+@inline
+def is_pure(self: Purity, x: int, value: int) -> bool:
+    return _are_pure(self, x, value, value)
 
 
 @kernel
 def next_threat(self: Purity, x: int, value: int) -> int:
     """The least value above `value` that is not pure, or else a number above the maximum."""
-    store = self.network.store
-    # One test of the whole domain spares a test for each value of a variable that is idle.
-    if self.enabled and size(store, x) > 2 and _all_entailed(self, x):
-        return maximum(store, x) + 1
+    store, stride = self.network.store, 1
     value = next_value(store, x, value)
-    while value <= maximum(store, x) and is_pure(self, x, value):
-        value = next_value(store, x, value)
+    while stride and value <= maximum(store, x):
+        last = min(value + stride - 1, maximum(store, x))
+        if _are_pure(self, x, value, last):
+            value = next_value(store, x, last)
+            stride *= 2 if store.bitset[x] == NONE else 1
+        else:
+            stride //= 2
     return value
 
 

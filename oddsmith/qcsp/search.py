@@ -75,7 +75,7 @@ def new_search(
         network=network,
         purity=purity,
         branching=new_branching(purity, learning),
-        threats=new_threats(purity, analysis.killer),
+        threats=new_threats(purity, analysis.killer, learning),
         analysis=analysis,
         relevance=new_relevance(network, memo.context),
         strategies=strategies,
@@ -208,7 +208,8 @@ def advance(self: Search, steps: int) -> None:
         elif not self.entered:
             _enter(self)
         else:
-            x, low, high = choose(self.branching, self.turn)
+            first = network.store.depth == self.frame[self.turn, _BASE]
+            x, low, high = choose(self.branching, self.turn, first)
             if x == NONE:
                 self.turn, self.entered = self.turn + 1, False
             else:

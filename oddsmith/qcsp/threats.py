@@ -7,68 +7,37 @@ the one that last refuted a choice goes first.
 import numpy as np
 
 from oddsmith.engine.domains import maximum, minimum, size
-from oddsmith.engine.jit import inline, kernel
+from oddsmith.engine.jit import kernel
 from oddsmith.engine.store import NONE
 from oddsmith.engine.structs import Struct
 from oddsmith.model.arrays import Ints, IntTable
-from oddsmith.qcsp.network import Network, branch, mover, propagate
+from oddsmith.qcsp.network import FATAL, FEW, Network, impact, mover
 from oddsmith.qcsp.purity import Purity, is_pure, next_threat
-from oddsmith.qcsp.trace import back_to
-
-_FEW = 12
-_FATAL = 2**62
 
 
 class Threats(Struct):
     network: Network
     purity: Purity
+    adaptive: bool  # if not, the moves come in rising order
     killer: Ints  # for each variable
     # For each turn.
     move: IntTable  # the moves still to be tried, the next one last; of many, the first alone
     count: Ints  # of those moves, or NONE if there are many
     danger: Ints  # scratch
-    mode: int = 0
 
 
-def new_threats(purity: Purity, killer: Ints) -> Threats:
-    import os
+def new_threats(purity: Purity, killer: Ints, adaptive: bool) -> Threats:
 
     turns = len(purity.network.turn_start)
     return Threats(
         network=purity.network,
         purity=purity,
+        adaptive=adaptive,
         killer=killer,
-        move=np.zeros((turns, _FEW), np.int64),
+        move=np.zeros((turns, FEW), np.int64),
         count=np.zeros(turns, np.int64),
-        danger=np.zeros(_FEW, np.int64),
-        mode=int(os.environ.get("M", 1)),
+        danger=np.zeros(FEW, np.int64),
     )
-
-
-@inline
-def _danger(self: Threats, x: int, value: int) -> int:
-    network, store = self.network, self.network.store
-    if self.mode == 0:
-        return 1 if value == self.killer[x] else 0
-    level, before = store.depth, store.trail_size
-    branch(network, x, value, value)
-    ok = propagate(network)
-    danger = store.trail_size - before
-    if self.mode == 2:
-        danger = -danger
-    if self.mode == 3:
-        total = 0.0
-        for entry in range(before, store.trail_size):
-            slot = network.trace.slot[store.trail[entry, 0]]
-            if slot != NONE:
-                total += network.trace.activity[slot // 3]
-        danger = int(total / network.trace.bump * 1000)
-    if self.mode == 4 and value == self.killer[x]:
-        danger += danger // 8
-    if not ok:
-        danger = _FATAL
-    back_to(network.trace, level)
-    return danger
 
 
 @kernel
@@ -79,13 +48,13 @@ def first_move(self: Threats, turn: int) -> tuple[int, bool]:
     self.count[turn] = count = 0
     if value > last or next_threat(self.purity, x, value) > last:
         return min(value, last), False  # where all are pure, any one stands for the rest
-    if size(store, x) > _FEW:
+    if size(store, x) > FEW or not self.adaptive:
         self.count[turn] = NONE
         moves[0] = value if is_pure(self.purity, x, self.killer[x]) else self.killer[x]
         return moves[0], True
     while value <= last:
-        danger, place = _danger(self, x, value), count
-        if danger == _FATAL:
+        danger, place = impact(self.network, x, value), count
+        if danger == FATAL:
             return value, True
         while place and self.danger[place - 1] >= danger:
             moves[place], self.danger[place] = moves[place - 1], self.danger[place - 1]

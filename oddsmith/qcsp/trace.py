@@ -33,7 +33,8 @@ class Trace(Struct):
     slot: Ints  # for each cell: 3x + kind, of the literals that its changes make true, or NONE
     decided: Ints  # for each level: the variable that was branched on
     recorded: int = 0  # the entries before this one have their cause
-    watched: int = 0  # the entries before this one have been shown to the nogoods
+    triggered: int = 0  # those before this one have been shown to the disjunctions
+    watched: int = 0  # and those before this one to the nogoods
 
     # For each entry of the trail.
     cause: Ints  # a constraint, DECISION, or below that a nogood
@@ -94,6 +95,7 @@ def back_to(self: Trace, level: int) -> None:
     while self.store.depth > level:
         pop(self.store)
     self.recorded = self.store.trail_size
+    self.triggered = min(self.triggered, self.recorded)
     self.watched = min(self.watched, self.recorded)
 
 
