@@ -1,7 +1,7 @@
 """Branch and bound that takes nothing on trust.
 
-The solver only proposes dual values. Any such values give a valid bound (Neumaier and
-Shcherbina's safe bound), so its tolerances can slow this search but never mislead it.
+The solver only proposes dual values. By weak duality any such values give a valid bound, so its
+tolerances can slow this search but never mislead it.
 """
 
 import heapq
