@@ -16,7 +16,7 @@ from oddsmith.model.arrays import Flags, Floats, Ints, IntTable
 
 # The strategy that takes the least value of every decision.
 LEAF = 0
-# The words of a remembered subproblem. Its context follows them.
+# The words of a remembered subproblem, which its context follows.
 NEXT, TURN, STRATEGY, VALUE, EXACT, _KEY = range(6)
 
 _WORD_BITS = 63

@@ -108,7 +108,10 @@ def is_pure(self: Purity, x: int, value: int) -> bool:
 
 @kernel
 def next_threat(self: Purity, x: int, value: int) -> int:
-    """The least value above `value` that is not pure, or else a number above the maximum."""
+    """The least value above `value` that is not pure, or else a number above the maximum.
+
+    A run of pure values in an interval is crossed in strides that double.
+    """
     store, stride = self.network.store, 1
     value = next_value(store, x, value)
     while stride and value <= maximum(store, x):
