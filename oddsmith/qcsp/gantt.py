@@ -76,15 +76,15 @@ def schedules(
         raise InputError(cause, path)
     if not policy.complete:
         raise InputError("there is no schedule to draw: the policy has only its first stage", path)
-    charts: dict[tuple[Bar, ...], str] = {}
+    charts: dict[tuple[Bar, ...], list[str]] = {}
     for events, taken in islice(_plays(model, policy), MOST_SCENARIOS):
         bars = (
             Bar(group, machine, *(taken.get(x.index, x.domain[0]) for x in times))
             for group, machine, *times in tasks
         )
-        label = short(", ".join(events), 60) or "nothing happens"
-        charts.setdefault(tuple(bar for bar in bars if bar.end > bar.start), label)
-    return charts
+        charts.setdefault(tuple(bar for bar in bars if bar.end > bar.start), events)
+    ordered = sorted(charts.items(), key=lambda item: (len(item[1]), item[1]))
+    return {chart: short(", ".join(events), 60) or "nothing happens" for chart, events in ordered}
 
 
 def _plays(model: StagedModel, policy: Policy) -> Iterator[tuple[list[str], dict[int, int]]]:

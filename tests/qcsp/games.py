@@ -3,6 +3,7 @@
 import math
 import random
 from fractions import Fraction
+from itertools import product
 
 from oddsmith.model.control import Control
 from oddsmith.model.evaluation import evaluate_policy
@@ -72,6 +73,51 @@ def random_game(seed, *, chance=False, plays=3000):
     if chance or seed % 3 == 0:
         parts = [number(rng, nearby(3), 1) for _ in range(3)]
         rng.choice([model.minimize, model.maximize])(rng.choice([sum, maximum])(parts))
+    return model
+
+
+def dense_game(seed):
+    """Too long for minimax, and tight enough for many conflicts of every kind of constraint."""
+    rng, model = random.Random(seed), StagedModel()
+    domains = [range(2)] * 4 + [range(3), range(4), range(0, 45, 11)]
+    for stage in range(rng.randint(2, 4)):
+        for i in range(rng.randint(0, 2) if stage else 0):
+            model.adversary(f"u{stage}_{i}", rng.choice(domains))
+        for i in range(rng.randint(5, 8)):
+            model.decide(f"x{stage}_{i}", rng.choice(domains))
+    decisions = [x for x in model.variables if x.kind == "decide"]
+
+    def literal(x):
+        value = rng.choice(x.domain[:-1])
+        return rng.choice([x != value, x != x.domain[-1], x <= value, x > value])
+
+    for _ in range(int(len(decisions) * rng.uniform(3.5, 6))):
+        a, b, c = sorted(rng.sample(decisions, 3), key=lambda x: x.index)
+        d, e = rng.sample(model.variables, 2)
+        rows = product(a.domain, d.domain, c.domain, e.domain)
+        total = sum(
+            rng.choice([-2, -1, 1, 3]) * (x > 0 if x.domain[-1] > 9 else x) for x in (a, b, d, e)
+        )
+        forms = [
+            *[lambda: any_of(map(literal, (a, b, c, d)))] * 5,
+            lambda: (
+                literal(c) == (literal(a) | literal(d))
+                if rng.random() < 0.2
+                else (a + b != c) | literal(d)
+            ),
+            lambda: (
+                literal(d) == any_of(map(literal, (b, c)))
+                if rng.random() < 0.05
+                else literal(a) | literal(c)
+            ),
+            lambda: total <= rng.randint(2, 7),
+            lambda: literal(d) | (a + rng.randint(-2, 1) <= b) | (b + 1 <= c),
+            lambda: literal(a) | (b * d != c) | (maximum(b, e) < c),
+            lambda: table([a, d, c, e], [row for row in rows if rng.random() < 0.85]),
+        ]
+        model.require(rng.choice(forms)())
+    if seed % 2:
+        model.minimize(sum(rng.sample(model.variables, 5)))
     return model
 
 

@@ -161,7 +161,7 @@ def test_a_written_job_shop_is_solved_and_drawn(tmp_path):
     policy = solve(model).policy
     charts = schedules(model, policy)
     assert list(charts.values()) == [
-        "nothing happens", "fault2_m1 = 1", "fault2_m0 = 1", "fault1_m1 = 1", "fault1_m0 = 1",
+        "nothing happens", "fault1_m0 = 1", "fault1_m1 = 1", "fault2_m0 = 1", "fault2_m1 = 1",
     ]  # fmt: skip
     assert [len(chart) for chart in charts] == [4, 5, 5, 5, 5]
     for a, b in (pair for chart in charts for pair in combinations(chart, 2)):

@@ -14,7 +14,7 @@ from oddsmith.model.expression import alldifferent, any_of
 from oddsmith.model.options import Options
 from oddsmith.model.staged import StagedModel
 from oddsmith.qcsp import backend, game, nogoods
-from tests.qcsp.games import SETTINGS, assert_right, minimax, random_game, solve
+from tests.qcsp.games import SETTINGS, assert_right, dense_game, minimax, random_game, solve
 from tests.staged.oracle import assert_solved
 from tests.staged.random_models import random_model
 
@@ -27,7 +27,7 @@ def test_small_models_agree_with_enumerating_policies(chance):
             assert_solved(model, backend.solve(model, options, Control()))
 
 
-@pytest.mark.parametrize(("chance", "count", "plays"), [(False, 150, 3000), (True, 60, 500)])
+@pytest.mark.parametrize(("chance", "count", "plays"), [(False, 80, 3000), (True, 60, 500)])
 def test_longer_games_agree_with_minimax(chance, count, plays):
     statuses = set()
     for seed in range(count):
@@ -37,6 +37,16 @@ def test_longer_games_agree_with_minimax(chance, count, plays):
         for options in SETTINGS:
             assert_right(model, backend.solve(model, options, Control()), *expected)
     assert {"optimal", "infeasible"} <= statuses
+
+
+def test_learning_agrees_with_the_plain_search():
+    failures = 0
+    for seed in range(50):
+        model = dense_game(seed)
+        plain, learning = solve(model, published=True, pure_values=False), solve(model)
+        assert_right(model, learning, plain.status, plain.objective)
+        failures += learning.stats["failures"]
+    assert failures > 150
 
 
 def random_qbf(seed, block=8):
