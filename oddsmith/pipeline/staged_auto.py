@@ -13,8 +13,11 @@ from oddsmith.model.staged import StagedModel
 from oddsmith.pipeline.registry import backend
 from oddsmith.scsp.scenario.size import equivalent_size
 
-# The favourite's first turn. The others get a share of that, and each round is longer.
-FIRST_SECONDS, SHARE, GROWTH = 6.0, 1 / 4, 4
+# The first turn of the favourite, and of the others. Each round is longer.
+FIRST_SECONDS, OTHER_SECONDS, GROWTH = 6.0, 1.5, 4
+# What `qcsp` has learnt is lost with its turn, while `chance-3` is either quick or thrashes.
+_OWN_FIRST_SECONDS = {"qcsp": 60.0, "chance-3": OTHER_SECONDS}
+_MOST_OF_THE_TIME = 0.75  # for the favourite's first turn, under a time limit
 # Up to this size CP-SAT answers sooner than a compiled back end loads.
 _TINY = 1000
 _MANY_PLANS = 2**20  # too many for `and-or`, whose bounds ignore probabilities
@@ -35,8 +38,8 @@ def candidates(model: StagedModel) -> tuple[list[str], str]:
 def _by_shape(model: StagedModel) -> tuple[list[str], str]:
     limits = len(model.expectations) + sum(0 < c.probability < 1 for c in model.constraints)
     goal = model.objective
-    if model.has_adversary and not model.has_chance:
-        return ["qcsp", "and-or", "scenario"], "an adversary, and no chance"
+    if model.has_adversary and not (model.has_chance and (goal or limits)):
+        return ["qcsp", "and-or", "scenario"], "an adversary, and no probabilities to weigh"
     if model.has_adversary:
         return ["and-or", "qcsp", "scenario"], "both an adversary and chance"
     if goal and goal.term.is_boolean and not limits:
@@ -61,11 +64,11 @@ def _by_shape(model: StagedModel) -> tuple[list[str], str]:
 
 def solve(model: StagedModel, options: Options, control: Control) -> Outcome:
     names, why = candidates(model)
-    best, seconds, refusals = _Best(model, control), FIRST_SECONDS, []
+    best, stretch, refusals = _Best(model, control), 1, []
     while names and not control.should_stop():
         for name in list(names):
             settings = replace(options, solver=name)
-            limit = None if len(names) == 1 else seconds * (1 if name == names[0] else SHARE)
+            limit = _turn_seconds(name, names, stretch, control)
             try:
                 if reason := backend(name).refusal(model, settings):
                     raise UnsupportedError(reason)
@@ -84,10 +87,21 @@ def solve(model: StagedModel, options: Options, control: Control) -> Outcome:
             why = f"it took over from {name}, which had not finished"
             if not turn.should_stop():
                 names.remove(name)
-        seconds *= GROWTH
+        stretch *= GROWTH
     if not best.solver and not control.should_stop():
         raise UnsupportedError(f"no back end can take this model. {'. '.join(refusals)}")
     return best.outcome
+
+
+def _turn_seconds(name: str, names: list[str], stretch: int, control: Control) -> float | None:
+    if len(names) == 1:
+        return None
+    if name != names[0]:
+        return stretch * OTHER_SECONDS
+    seconds = _OWN_FIRST_SECONDS.get(name, FIRST_SECONDS)
+    return (
+        stretch * seconds if stretch > 1 else min(seconds, _MOST_OF_THE_TIME * control.remaining())
+    )
 
 
 @contextmanager
