@@ -164,6 +164,11 @@ class _Shop:
 
     def _faults(self, period: int) -> list[Expression]:
         """An alarm counts only while the scenario stays likely. After that its values are pure."""
+        if self.faults <= 1:  # naming the one machine, or -1, leaves far fewer plays to expand
+            available = as_expression(sum(self.alarms)) < self.faults
+            named = self.model.adversary(f"faulty_machine{period + 1}", range(-1, self.machines))
+            self.alarms.append(named >= 0)
+            return [available & (named == machine) for machine in range(self.machines)]
         due = []
         for machine in range(self.machines):
             available = as_expression(sum(self.alarms)) < self.faults

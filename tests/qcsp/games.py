@@ -91,7 +91,7 @@ def dense_game(seed):
         value = rng.choice(x.domain[:-1])
         return rng.choice([x != value, x != x.domain[-1], x <= value, x > value])
 
-    for _ in range(int(len(decisions) * rng.uniform(3.5, 6))):
+    def constraint():
         a, b, c = sorted(rng.sample(decisions, 3), key=lambda x: x.index)
         d, e = rng.sample(model.variables, 2)
         rows = product(a.domain, d.domain, c.domain, e.domain)
@@ -115,7 +115,10 @@ def dense_game(seed):
             lambda: literal(a) | (b * d != c) | (maximum(b, e) < c),
             lambda: table([a, d, c, e], [row for row in rows if rng.random() < 0.85]),
         ]
-        model.require(rng.choice(forms)())
+        return rng.choice(forms)()
+
+    for _ in range(int(len(decisions) * rng.uniform(3.5, 6))):
+        model.require(constraint())
     if seed % 2:
         model.minimize(sum(rng.sample(model.variables, 5)))
     return model

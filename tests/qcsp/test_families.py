@@ -160,9 +160,8 @@ def test_a_written_job_shop_is_solved_and_drawn(tmp_path):
     model = parse_model((tmp_path / "shop.toml").read_text(), tmp_path / "shop.toml")
     policy = solve(model).policy
     charts = schedules(model, policy)
-    assert list(charts.values()) == [
-        "nothing happens", "fault1_m0 = 1", "fault1_m1 = 1", "fault2_m0 = 1", "fault2_m1 = 1",
-    ]  # fmt: skip
+    events = (f"faulty_machine{period} = {machine}" for period in (1, 2) for machine in (0, 1))
+    assert list(charts.values()) == ["nothing happens", *events]
     assert [len(chart) for chart in charts] == [4, 5, 5, 5, 5]
     for a, b in (pair for chart in charts for pair in combinations(chart, 2)):
         assert (
