@@ -64,6 +64,7 @@ def _by_shape(model: StagedModel) -> tuple[list[str], str]:
 
 def solve(model: StagedModel, options: Options, control: Control) -> Outcome:
     names, why = candidates(model)
+    favourite = names[0]
     best, stretch, refusals = _Best(model, control), 1, []
     while names and not control.should_stop():
         for name in list(names):
@@ -72,7 +73,9 @@ def solve(model: StagedModel, options: Options, control: Control) -> Outcome:
             try:
                 if reason := backend(name).refusal(model, settings):
                     raise UnsupportedError(reason)
-                best.solver, best.why = name, why
+                setback = "had not finished" if favourite in names else "cannot solve it"
+                best.solver = name
+                best.why = why if name == favourite else f"{why}, but {favourite} {setback}"
                 turn = Relay(control, best.take, limit)
                 sparing = nullcontext() if name == "scenario" else _sparing_compilation(turn)
                 with sparing, suppress(Stopped):
@@ -80,11 +83,9 @@ def solve(model: StagedModel, options: Options, control: Control) -> Outcome:
             except UnsupportedError as error:
                 refusals.append(f"{name}: {error}")
                 names.remove(name)
-                why = f"{why}; {name} cannot take it"
                 continue
             if best.is_final or control.should_stop():
                 return best.outcome
-            why = f"it took over from {name}, which had not finished"
             if not turn.should_stop():
                 names.remove(name)
         stretch *= GROWTH
