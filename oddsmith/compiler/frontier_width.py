@@ -6,6 +6,7 @@ diagram's width grows exponentially with it, so the cost of an order is the sum 
 
 import math
 from collections.abc import Mapping
+from operator import itemgetter
 
 import numpy as np
 
@@ -14,9 +15,11 @@ from oddsmith.engine.structs import Struct
 from oddsmith.model.arrays import Floats, Ints
 
 GROWTH = 3.0
-_STARTS = 8
-_LONGEST_MOVE = 40
-_MAX_MOVES = 400_000
+_STARTS = 32
+_ROUNDS = ((_STARTS, 100), (8, 500), (2, 2000))  # the orders annealed, and moves for each vertex
+_HOT, _COLD = 3.0, 0.05  # temperatures, as shares of the mean cost of a place
+_LONGEST_MOVE = 120
+_ANNEALED = 300  # larger graphs get no more moves than this many vertices do
 
 
 class Layout(Struct):
@@ -27,6 +30,10 @@ class Layout(Struct):
     last: Ints  # for each vertex: the latest position of it and its neighbours
     width: Ints
     power: Floats
+    trial: Ints
+    trial_width: Ints
+    seen: Ints  # the trial in which each vertex was last met
+    trials: int = 0
 
 
 def narrow_order(
@@ -60,27 +67,31 @@ def _order_part(rows: list[list[int]], late: Ints) -> tuple[Ints, int]:
         position=np.arange(size),
         last=np.zeros(size, np.int64),
         width=np.zeros(size, np.int64),
+        trial=np.zeros(size, np.int64),
+        trial_width=np.zeros(size, np.int64),
+        seen=np.zeros(size, np.int64),
         power=GROWTH ** np.minimum(np.arange(size + 1.0), 200),
     )
-    candidates = []
-    first = int(late.argmax())
+
+    def rated(cost: float) -> tuple[float, Ints]:
+        lateness = np.average(np.arange(size), weights=late[layout.order] + 1e-9) / size
+        return cost * (1 - 0.15 * float(lateness)), layout.order.copy()
+
+    # Each start begins where the last one ended, or else somewhere new.
+    candidates, first = [], int(late.argmax())
     for attempt in range(_STARTS):
-        cost = _grow(layout, first, attempt)
-        first = int(layout.order[-1]) if attempt % 4 < 3 else attempt * size // _STARTS
-        candidates.append((cost, layout.order.copy()))
-    # Narrow graphs gain too little from annealing to pay for it.
-    if min(cost for cost, _ in candidates) > size * GROWTH**2:
-        candidates.sort(key=lambda candidate: candidate[0])
-        for seed, (_, order) in enumerate(candidates[:4]):
+        candidates.append(rated(_grow(layout, first, attempt)))
+        first = int(layout.order[-1]) if attempt % 2 == 0 else attempt * size // _STARTS
+    # Annealing seldom leaves the basin of its start. So many get a little, and the best get more.
+    for survivors, moves in _ROUNDS:
+        candidates.sort(key=itemgetter(0))
+        # The wider the graph, the more a better order saves.
+        effort = min(2.0, candidates[0][0] / size / GROWTH**3.5)
+        for seed, (before, order) in enumerate(candidates[:survivors] if effort > 0.2 else ()):
             layout.order[:] = order
-            cost = _anneal(layout, min(1500 * size, _MAX_MOVES), seed)
-            candidates.append((cost, layout.order.copy()))
-
-    def rank(candidate: tuple[float, Ints]) -> float:
-        lateness = np.average(np.arange(size), weights=late[candidate[1]] + 1e-9) / size
-        return candidate[0] * (1.5 - float(lateness) / 2)
-
-    layout.order[:] = min(candidates, key=rank)[1]
+            cost = _anneal(layout, int(effort * moves * min(size, _ANNEALED)), seed)
+            candidates[seed] = min((before, order), rated(cost), key=itemgetter(0))
+    layout.order[:] = min(candidates, key=itemgetter(0))[1]
     _measure(layout)
     return layout.order, int(layout.width.max())
 
@@ -141,53 +152,29 @@ def _grow(layout: Layout, first: int, seed: int) -> float:
 
 
 @kernel
-def _swap(layout: Layout, place: int) -> float:
-    """Exchange the vertices at `place` and after it. Only the cut between them changes."""
-    first, second = layout.order[place], layout.order[place + 1]
-    layout.order[place], layout.order[place + 1] = second, first
-    layout.position[second], layout.position[first] = place, place + 1
-    for vertex in (first, second):
-        layout.last[vertex] = layout.position[vertex]
-        for other in _around(layout, vertex):
-            layout.last[vertex] = max(layout.last[vertex], layout.position[other])
-    width = (layout.width[place - 1] if place else 0) + (layout.last[second] > place)
-    for other in _around(layout, second):
-        if layout.position[other] < place and layout.last[other] == place + 1:
-            layout.last[other] = place
-    for other in _around(layout, first):
-        if layout.position[other] < place and layout.last[other] == place:
-            layout.last[other] = place + 1
-    for other in _around(layout, second):
-        width -= layout.position[other] < place and layout.last[other] == place
-    change = layout.power[width] - layout.power[layout.width[place]]
-    layout.width[place] = width
-    return change
-
-
-@inline
-def _move(layout: Layout, source: int, target: int) -> float:
-    change = 0.0
-    for step in range(abs(target - source)):
-        change += _swap(layout, source + step if source < target else source - step - 1)
-    return change
-
-
-@kernel
 def _anneal(layout: Layout, moves: int, seed: int) -> float:
+    """A move exchanges two adjacent runs of the order, and may reverse either.
+
+    Moving single vertices would get stuck, since a path only pays to move as a whole.
+    """
     np.random.seed(seed)
     size = len(layout.order)
     cost = least = _measure(layout)
     best = layout.order.copy()
-    for move in range(moves):
-        temperature = cost / size * 0.02 ** (move / moves)
-        source = np.random.randint(size)
-        reach = 1 + int(min(size, _LONGEST_MOVE) * np.random.random() ** 3)
-        target = min(size - 1, source + reach) if move & 1 else max(0, source - reach)
-        change = _move(layout, source, target)
-        if change > -temperature * math.log(1.0 - np.random.random()):
-            _move(layout, target, source)
-        else:
+    temperature, cooling = _HOT, (_COLD / _HOT) ** (1 / moves)
+    for _ in range(moves):
+        temperature *= cooling
+        span = int(2 * ((min(size, _LONGEST_MOVE) + 1) / 2) ** np.random.random())
+        start, flips = np.random.randint(size - span + 1), np.random.randint(8)
+        head = int(span ** np.random.random())
+        head = span - head if flips & 4 else head
+        _copy_run(layout, start + head, span - head, start, flips & 1 == 1)
+        _copy_run(layout, start, head, start + span - head, flips & 2 == 2)
+        limit = -temperature * cost / size * math.log(1.0 - np.random.random())
+        change = _try(layout, start, start + span)
+        if change <= limit:
             cost += change
+            _adopt(layout, start, start + span)
             if cost < least:
                 least = cost
                 for place in range(size):
@@ -195,3 +182,41 @@ def _anneal(layout: Layout, moves: int, seed: int) -> float:
     for place in range(size):
         layout.order[place] = best[place]
     return _measure(layout)
+
+
+@inline
+def _copy_run(layout: Layout, source: int, length: int, target: int, reverse: bool) -> None:
+    for offset in range(length):
+        step = length - 1 - offset if reverse else offset
+        layout.trial[target + offset] = layout.order[source + step]
+
+
+@kernel
+def _try(layout: Layout, start: int, stop: int) -> float:
+    """The change in cost if these places took their `trial` vertices. No other frontier changes."""
+    width, change = layout.width[stop - 1], 0.0
+    layout.trials += 1
+    # Going backwards, a vertex joins the frontier when the last of its neighbours is taken away.
+    for place in range(stop - 1, start - 1, -1):
+        layout.trial_width[place] = width
+        change += layout.power[width] - layout.power[layout.width[place]]
+        vertex = layout.trial[place]
+        for arc in range(layout.start[vertex], layout.start[vertex + 1]):
+            other = layout.adjacent[arc]
+            width += (layout.last[other] < stop) & (layout.seen[other] != layout.trials)
+            layout.seen[other] = layout.trials
+        width += ((layout.last[vertex] < stop) & (layout.seen[vertex] != layout.trials)) - 1
+        layout.seen[vertex] = layout.trials
+    return change
+
+
+@kernel
+def _adopt(layout: Layout, start: int, stop: int) -> None:
+    for place in range(start, stop):
+        layout.order[place] = vertex = layout.trial[place]
+        layout.width[place] = layout.trial_width[place]
+        for other in _around(layout, vertex):
+            if layout.last[other] < stop:
+                layout.last[other] = place
+        if layout.last[vertex] < stop:
+            layout.last[vertex] = place

@@ -56,7 +56,7 @@ def _choose(problem: Problem, options: Options, control: Control) -> tuple[dict[
             if (steps := frontier.matrices(problem, goal, _WIDE, control)) is not None:
                 states = max((step.shape[1] for step in steps), default=0)
                 dynamic: dict[str, Runner] = {
-                    "frontier": partial(frontier.solve_steps, steps, goal)
+                    "frontier": partial(frontier.solve_steps, steps, goal, options.jobs)
                 }
                 narrow = f"no cut of the diagram has more than {states} states"
                 if states <= _NARROW or (search != "bounded" and decisions > _SEARCHABLE):

@@ -109,7 +109,7 @@ def _refresh(store: Store, tangent: Tangent) -> None:
 
 @kernel
 def _critical_prices(self: Submodular, left: float) -> tuple[float, float]:
-    """The gain for its cost of the last decision that fits whole, and of the first that does not."""
+    """The gain for its cost of the last decision that fits, and of the first that does not."""
     order, gain, costs = self.order, self.gain, self.costs
     for place in range(1, len(order)):
         decision = order[place]

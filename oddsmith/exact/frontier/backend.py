@@ -74,14 +74,14 @@ def solve(problem: Problem, options: Options, control: Control) -> Outcome:
             f"frontier cannot take this problem: a cut of the diagram has over {MAX_STATES:,} "
             "states. Use --solver auto"
         )
-    return solve_steps(steps, goal, control)
+    return solve_steps(steps, goal, options.jobs, control)
 
 
-def solve_steps(steps: list[Step], goal: Goal, control: Control) -> Outcome:
+def solve_steps(steps: list[Step], goal: Goal, cores: int, control: Control) -> Outcome:
     if not steps:
         goal.take(np.zeros(len(goal.costs), np.bool_))
         return replace(goal.outcome(proven=True), bound=None)
-    passes = Passes(steps, goal, control)
+    passes = Passes(steps, goal, control, cores)
 
     def outcome(proven: bool = False) -> Outcome:
         stats = {"nodes": passes.kept, "states": max(step.shape[1] for step in steps)}
@@ -95,7 +95,7 @@ def solve_steps(steps: list[Step], goal: Goal, control: Control) -> Outcome:
                 passes.guess(fineness * passes.unit)
                 control.offer(outcome())
             if number == 0 and max(len(cut.costs) for cut in passes.guide) > _MANY:
-                passes.prove(0.0, 1.5 * passes.unit)
+                passes.prove(0.0, passes.unit)
                 control.offer(outcome())
             if passes.prove(share):
                 break

@@ -6,7 +6,7 @@ import numpy as np
 
 from oddsmith.engine.jit import kernel, vectorized
 from oddsmith.exact.frontier.steps import Step
-from oddsmith.model.arrays import Floats, FloatTable, Ints
+from oddsmith.model.arrays import Flags, Floats, FloatTable
 
 _BLOCK = 8
 _ROWS_AT_ONCE = 2048
@@ -86,37 +86,26 @@ def _margins(
 
 
 @kernel
-def find_hosts(probed: FloatTable, allowance: Floats, host: Ints, caution: float) -> None:
-    """Find an earlier vector for each to merge into, judged by their products with the probes.
-
-    A vector that is its own `host` stays. One whose host is -1 gets the staying vector that it
-    exceeds by the least share of that one's allowance, or else stays too. The probes miss some
-    of the true excess, so `caution` times its range is added.
-    """
-    size = len(host)
-    kept, count = np.empty(size, np.int64), 0
+def undominated(probed: FloatTable, slack: Floats) -> Flags:
+    """The rows that exceed each earlier such row, at some probe, by more than that row's slack."""
+    size, count = len(probed), 0
+    stays, kept = np.ones(size, np.bool_), np.empty(size, np.int64)
     reach, excess = np.empty((_SIEVE, size)), np.empty(size)
     record = np.empty(size)  # the greatest reach so far, at the first probe
     for i in range(size):
-        if host[i] < 0:
-            host[i], least = i, 1.0
-            first = _first_above(record, count, probed[i, 0])
-            _sift(probed[i], reach, first, count, excess)
-            for slot in range(first, count):
-                if excess[slot] <= 0.0:
-                    j = kept[slot]
-                    gap = _gap(probed, i, j, least * allowance[j], caution)
-                    if gap <= least * allowance[j]:
-                        host[i] = j
-                        if gap <= 0.0:
-                            break
-                        least = gap / allowance[j]
-        if host[i] == i:
+        first = _first_above(record, count, probed[i, 0])
+        _sift(probed[i], reach, first, count, excess)
+        for slot in range(first, count):
+            if excess[slot] <= 0.0 and not _exceeds(probed, i, kept[slot], slack[kept[slot]]):
+                stays[i] = False
+                break
+        if stays[i]:
             for probe in range(_SIEVE):
-                reach[probe, count] = probed[i, probe] + allowance[i]
+                reach[probe, count] = probed[i, probe] + slack[i]
             record[count] = max(reach[0, count], record[count - 1]) if count else reach[0, 0]
             kept[count] = i
             count += 1
+    return stays
 
 
 @kernel
@@ -138,11 +127,8 @@ def _sift(own: Floats, reach: FloatTable, first: int, count: int, excess: Floats
 
 
 @kernel
-def _gap(probed: FloatTable, i: int, j: int, limit: float, caution: float) -> float:
-    high, low = -math.inf, math.inf
+def _exceeds(probed: FloatTable, i: int, j: int, slack: float) -> bool:
     for probe in range(probed.shape[1]):
-        gap = probed[i, probe] - probed[j, probe]
-        if gap > limit:
-            return gap
-        high, low = max(high, gap), min(low, gap)
-    return high + caution * (high - low)
+        if probed[i, probe] > probed[j, probe] + slack:
+            return True
+    return False

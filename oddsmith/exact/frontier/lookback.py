@@ -68,21 +68,21 @@ def _entries(step: Step, signed: bool) -> tuple[Ints, Ints, Floats]:
 
 
 @kernel
-def greatest(lookback: Lookback, cut: int, vectors: FloatTable, a: Ints, b: Ints) -> Floats:
-    """A bound for each difference `vectors[a] - vectors[b]`."""
-    bounds = np.empty(len(a))
-    for start in range(0, len(a), LANES):
-        _ascend(lookback, cut, vectors, a[start : start + LANES], b[start : start + LANES], False)
-        for lane in range(min(LANES, len(a) - start)):
+def greatest(lookback: Lookback, cut: int, vectors: FloatTable) -> Floats:
+    """A bound for each of the vectors."""
+    bounds = np.empty(len(vectors))
+    for start in range(0, len(vectors), LANES):
+        _ascend(lookback, cut, vectors[start : start + LANES], False)
+        for lane in range(min(LANES, len(vectors) - start)):
             bounds[start + lane] = lookback.by_state[ONE, lane]
     return bounds
 
 
 @kernel
-def witnesses(lookback: Lookback, cut: int, vectors: FloatTable, a: Ints, b: Ints) -> FloatTable:
-    """For up to `LANES` differences, the path weights under the choices that give their bounds."""
+def witnesses(lookback: Lookback, cut: int, vectors: FloatTable) -> FloatTable:
+    """For up to `LANES` vectors, the path weights under the choices that give their bounds."""
     by_state, by_row = lookback.by_state, lookback.by_row
-    _ascend(lookback, cut, vectors, a, b, True)
+    _ascend(lookback, cut, vectors, True)
     _clear(by_state, lookback.states[lookback.closed[cut]])
     for lane in range(LANES):
         by_state[ONE, lane] = 1.0
@@ -94,8 +94,8 @@ def witnesses(lookback: Lookback, cut: int, vectors: FloatTable, a: Ints, b: Int
                 by_row[2 * state, lane] = 0.0 if true else by_state[state, lane]
         _clear(by_state, lookback.states[step + 1])
         _carry(lookback, step, by_row, lookback.row, by_state, lookback.target)
-    found = np.empty((len(a), vectors.shape[1]))
-    for lane in range(len(a)):
+    found = np.empty(vectors.shape)
+    for lane in range(len(vectors)):
         for state in range(vectors.shape[1]):
             twin = by_state[state + vectors.shape[1], lane] if lookback.signed else 0.0
             found[lane, state] = by_state[state, lane] - twin
@@ -103,14 +103,12 @@ def witnesses(lookback: Lookback, cut: int, vectors: FloatTable, a: Ints, b: Int
 
 
 @kernel
-def _ascend(
-    lookback: Lookback, cut: int, vectors: FloatTable, a: Ints, b: Ints, remember: bool
-) -> None:
+def _ascend(lookback: Lookback, cut: int, vectors: FloatTable, remember: bool) -> None:
     by_state, by_row, states = lookback.by_state, lookback.by_row, vectors.shape[1]
     _clear(by_state, lookback.states[cut])
-    for lane in range(len(a)):
+    for lane in range(len(vectors)):
         for state in range(states):
-            by_state[state, lane] = vectors[a[lane], state] - vectors[b[lane], state]
+            by_state[state, lane] = vectors[lane, state]
             if lookback.signed:
                 by_state[states + state, lane] = -by_state[state, lane]
     for step in range(cut - 1, lookback.closed[cut] - 1, -1):

@@ -141,7 +141,7 @@ def _arrive(flow: _Flow, node: int, weight: float) -> None:
 def _descend(
     flow: _Flow, decision: int, start: Ints, node: Ints, share: Floats
 ) -> tuple[Ints, Ints, Floats]:
-    """For each row `2 × state + choice`: the nodes of the next cut that it reaches, and how much."""
+    """For each row `2 × state + choice`: the nodes of the next cut that get path weight."""
     rows, reached, weights = [], [], []
     for row in range(2 * (len(start) - 1)):
         state, flow.probability[decision], flow.count = row >> 1, row & 1, 0
