@@ -15,7 +15,8 @@ from oddsmith.model.result import Outcome, Status
 from oddsmith.model.staged import StagedModel
 from oddsmith.model.terms import Term
 from oddsmith.qcsp.criteria import Criterion
-from oddsmith.qcsp.expectimax import Expectimax, advance, new_frames
+from oddsmith.qcsp.expectimax import advance
+from oddsmith.qcsp.frames import Expectimax, new_frames
 from oddsmith.qcsp.game import Game
 from oddsmith.qcsp.memory import LEAF
 from oddsmith.qcsp.purity import new_purity
