@@ -12,6 +12,7 @@ from oddsmith.model.errors import InputError
 
 # An equation: the coefficient of each unknown, and under None the constant term.
 _Row = dict[int | None, Function]
+_FEW_WANTED = 8
 
 
 class Evaluation:
@@ -84,14 +85,18 @@ class Evaluation:
     def _eliminate(self, component: list[int]) -> None:
         """Gaussian elimination over (∨, ∧), from the bottom of the order to its top.
 
-        Each gate that is read from outside has a row of its own that is never eliminated, so
-        unknowns that nothing reads are never solved for.
+        Then the unknowns are substituted back. But if only a few gates are read from outside,
+        each gets a row of its own that is never eliminated, and the unknowns are never solved for:
+        on a long ladder, their functions together would be of quadratic size.
         """
         members = set(component)
         rows = {x: self._row(terms) for x, terms in equations(self.circuit, component).items()}
         unknowns = sorted(rows, key=lambda x: self.position.get(x, 0))
         wanted = [node for node in component if self.reads[node]]
-        rows |= {~node: self._row([term_of(self.circuit, node, members)]) for node in wanted}
+        reads = {~node: self._row([term_of(self.circuit, node, members)]) for node in wanted}
+        few = len(wanted) * _FEW_WANTED < len(unknowns)
+        rows |= reads if few else {}
+        later: list[tuple[int, _Row]] = []
         mentions = defaultdict(set)
         for name, row in rows.items():
             for unknown in row:
@@ -99,6 +104,7 @@ class Evaluation:
         for pivot in reversed(unknowns):
             solved = rows.pop(pivot)
             solved.pop(pivot, None)  # x = b ∨ (a ∧ x) has the least solution b
+            later += [] if few else [(pivot, solved)]
             for name in sorted(mentions.pop(pivot, set()) & rows.keys()):
                 row = rows[name]
                 factor = row.pop(pivot)
@@ -108,5 +114,16 @@ class Evaluation:
                         row[unknown] = row[unknown] | product if unknown in row else product
                         mentions[unknown].add(name)
                 self.pause()
+        values: _Row = {None: self.manager.true}
+        while later:
+            pivot, solved = later.pop()
+            values[pivot] = self._substituted(solved, values)
         for node in wanted:
-            self.functions[node] = rows[~node].get(None, self.manager.false)
+            self.functions[node] = self._substituted(reads[~node], values)
+
+    def _substituted(self, row: _Row, values: _Row) -> Function:
+        result = self.manager.false
+        for unknown, coefficient in row.items():
+            result |= coefficient & values[unknown]
+            self.pause()
+        return result

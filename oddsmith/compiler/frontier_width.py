@@ -75,7 +75,9 @@ def _order_part(rows: list[list[int]], late: Ints) -> tuple[Ints, int]:
 
     def rated(cost: float) -> tuple[float, Ints]:
         lateness = np.average(np.arange(size), weights=late[layout.order] + 1e-9) / size
-        return cost * (1 - 0.15 * float(lateness)), layout.order.copy()
+        # `frontier` is several times faster when few decisions lie above the widest cuts.
+        core = np.average(np.arange(size), weights=layout.power[layout.width]) / size
+        return cost * float(1 + 0.3 * core - 0.05 * lateness), layout.order.copy()
 
     # Each start begins where the last one ended, or else somewhere new.
     candidates, first = [], int(late.argmax())
@@ -92,6 +94,10 @@ def _order_part(rows: list[list[int]], late: Ints) -> tuple[Ints, int]:
             cost = _anneal(layout, int(effort * moves * min(size, _ANNEALED)), seed)
             candidates[seed] = min((before, order), rated(cost), key=itemgetter(0))
     layout.order[:] = min(candidates, key=itemgetter(0))[1]
+    forward = rated(_measure(layout))
+    # Vertices leave the frontier in an order that, read backwards, is about as narrow.
+    layout.order[:] = np.lexsort((-layout.position, -layout.last))
+    layout.order[:] = min(forward, rated(_measure(layout)), key=itemgetter(0))[1]
     _measure(layout)
     return layout.order, int(layout.width.max())
 

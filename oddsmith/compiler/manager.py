@@ -23,7 +23,7 @@ def new_manager(order: Sequence[int], sift: bool) -> Any:
     if has_cudd():
         from dd.cudd import BDD
 
-        manager = BDD(initial_cache_size=2**16)
+        manager = BDD(initial_cache_size=2**18)
         manager.configure(max_vars=max(1000, len(order)))
     else:
         from dd.autoref import BDD

@@ -22,7 +22,7 @@ MAX_STATES = 3000
 # by which a suffix may be lifted. The last round lifts nothing, so it always ends with a proof.
 _ROUNDS = ((0.02, 0.15), (0.005, 0.07), (0.001, 0.02), (None, 0.0))
 # Past this many guessed prefixes on a cut, the proof will be long, so a rough bound comes first.
-_MANY = 700
+_MANY = 5000
 
 
 def refusal(problem: Problem, options: Options) -> str | None:
@@ -88,14 +88,14 @@ def solve_steps(steps: list[Step], goal: Goal, cores: int, control: Control) -> 
         return replace(goal.outcome(proven), stats=stats)
 
     try:
-        passes.guess(0.5 * passes.unit)
+        passes.guess(0.3 * passes.unit)
         for number, (fineness, share) in enumerate(_ROUNDS):
             control.offer(outcome())
             if fineness is not None:
                 passes.guess(fineness * passes.unit)
                 control.offer(outcome())
             if number == 0 and max(len(cut.costs) for cut in passes.guide) > _MANY:
-                passes.prove(0.0, passes.unit)
+                passes.prove(share, 0.3 * passes.unit)
                 control.offer(outcome())
             if passes.prove(share):
                 break
