@@ -101,7 +101,7 @@ class _Shop:
     def by_period(self) -> StagedModel:
         """Model B: a whole schedule for each period, in which the past is copied forward."""
         model = self.model
-        before: Starts = {}
+        plans: list[Starts] = []
         services: list[_Service] = []
         for period in range(self.periods):
             due, now = self._faults(period), period * self.length
@@ -124,14 +124,14 @@ class _Shop:
                 model.require(ahead == (visit.due & (self._end(start, place) <= visit.start)))
                 if self.service:
                     model.require(visit.due.implies(ahead | (visit.end <= start[place])))
-            for place, earlier in before.items():
+            for place, earlier in plans[-1].items() if plans else ():
                 kept = (earlier < now) | ~any_of(due)
                 model.require(kept.implies(start[place] <= earlier))
                 model.require(kept.implies(start[place] >= earlier))
                 model.require((earlier < now) == (start[place] < now))
             self._pack(start, services)
-            before = start
-        return self._finish(start)
+            plans.append(start)
+        return self._finish(*plans)
 
     def by_time_unit(self) -> StagedModel:
         """Model A: what each machine does in each unit of time. It is plain, and slow."""
@@ -212,13 +212,14 @@ class _Shop:
             ]
             self.model.require(any_of(start[job, position] == moment for moment in moments))
 
-    def _finish(self, start: Starts) -> StagedModel:
-        ends = {}
-        for place in start:
+    def _finish(self, *plans: Starts) -> StagedModel:
+        """An earlier plan comes true if no further fault does, so its end may count as well. That
+        changes no worst case, and bounds the plan at once."""
+        for place in self.tasks:
             end = self.model.decide(f"end_{self._name(place)}", range(self.horizon + 1))
-            self.model.require(end == self._end(start, place))
-            ends[place[0]] = end
-        self.model.minimize(maximum(ends.values()))
+            self.model.require(end == self._end(plans[-1], place))
+        last = [place for place in self.tasks if place[1] == self.machines - 1]
+        self.model.minimize(maximum(self._end(plan, place) for plan in plans for place in last))
         return self.model
 
 

@@ -130,7 +130,8 @@ class NetworkBuilder:
         self._plain.append(scope)
         return self.engine
 
-    def build(self) -> Network:
+    def build(self, narrow_first: bool = False) -> Network:
+        """Within a turn, variables are played as declared, or else the wide ones come last."""
         if not self._disjunctions:  # so that there is a constraint at all
             self._disjunctions.append((ALWAYS, [ALWAYS], NONE))
         disjunctions, inequalities = self._disjunction_rows(), self._inequality_rows()
@@ -152,8 +153,9 @@ class NetworkBuilder:
         store.marks = np.empty((1 + _LEVELS_EACH_HALVING * halvings, 2), np.int64)
         store.trail = np.empty((_TRAIL_ENTRIES + _ENTRIES_EACH_CELL * len(store.cell), 3), np.int64)
         rank = np.array(self.rank)
-        # Within a turn, wide variables wait for the others, which often decide them.
-        played = np.lexsort((np.array([not is_narrow(domain) for domain in self.domain]), rank))
+        played = np.lexsort(
+            (np.array([narrow_first and not is_narrow(d) for d in self.domain]), rank)
+        )
         played = played[~np.isin(played, list(self.unplayed))]
         every = list(chain.from_iterable(scopes.values()))
         network = Network(

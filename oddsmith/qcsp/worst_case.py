@@ -35,7 +35,8 @@ class WorstCase:
         game.builder.unplayed.add(self.limit)
         measured = game.lowering.measure(cost)
         game.lowering.cap(cost, self.limit)
-        self.network = game.builder.build()
+        # Choices among few values often decide the wide variables, and make better nogoods.
+        self.network = game.builder.build(narrow_first=not self.published)
         memory = game.memory(self.network, [measured], not self.published, control)
         purity = new_purity(self.network, options.pure_values)
         self.search = new_search(purity, *memory, measured, self.limit, not self.published)

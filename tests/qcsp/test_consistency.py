@@ -110,6 +110,18 @@ def test_the_pure_values_are_those_of_the_definition(kind):
     assert pure > 50
 
 
+def test_a_remainder_is_not_pure_before_its_dividend_is_known():
+    model = StagedModel()
+    x, y = model.decide("x", range(40)), model.decide("y")
+    model.require((x % 3 == 1) | y)
+    network, inputs = network_of(model)
+    (remainder,) = set(network.played.tolist()) - set(inputs)
+    assert propagate(network)
+    purity = new_purity(network, True)
+    assert is_pure(purity, inputs[1], 1)
+    assert not is_pure(purity, remainder, 1)
+
+
 def booleans(quantifiers):
     model = StagedModel()
     declare = {"e": model.decide, "a": model.adversary}

@@ -140,14 +140,6 @@ def test_a_subformula_that_no_longer_counts_leaves_its_values_pure():
     assert with_rule.stats["nodes"] < 5 < 4**5 <= without.stats["nodes"]
 
 
-def test_a_remainder_is_not_pure_before_its_dividend_is_known():
-    model = StagedModel()
-    x, s = model.decide("x", range(40)), model.observe("s", range(2))
-    model.adversary("u")
-    model.maximize((x % 3 == 1) | (s == 1))
-    assert_right(model, solve(model), "optimal", 1)
-
-
 def test_a_wide_objective_takes_few_strides():
     model = StagedModel()
     price, u = model.decide("price", range(10**12)), model.adversary("u", [1, 500, 10**6])
