@@ -65,7 +65,8 @@ def _shape(
     """A gate's formula with its own chance variables made anonymous, and those variables."""
     parts = []
     for literal in gate.inputs:
-        node, own = node_of(literal), []
+        node = node_of(literal)
+        own: list[int] = []
         if reads[node] > 1 or node < circuit.decisions:
             shape = f"#{node}"
         elif node >= circuit.variables:

@@ -33,7 +33,8 @@ def transposed_if_smaller(circuit: Circuit) -> Circuit:
         for node in region:
             for unknown, label in terms[node]:
                 if unknown is not None and unknown not in reached:
-                    unknown, label = None, (unknown, *label)
+                    label = (unknown, *label)
+                    unknown = None
                 arrivals[unknown].append(add(True, reached[node], *label))
         gates |= {reached[node]: Gate(False, tuple(arrivals[node])) for node in region}
         gates[entry] = Gate(False, tuple(arrivals[None]))
@@ -77,7 +78,7 @@ def _regions(circuit: Circuit, terms: dict[int, list[Term]]) -> dict[int, list[i
         labels = [x for _, label in terms[node] for x in label] if node in terms else None
         entries.update(circuit.inputs(node) if labels is None else map(node_of, labels))
     owners: dict[int, set[int]] = defaultdict(set)
-    regions = defaultdict(list)
+    regions: dict[int, list[int]] = defaultdict(list)
     for component in reversed(circuit.components()):
         if component[0] not in terms:
             continue

@@ -88,9 +88,10 @@ def _evident_charset(data: bytes) -> str | None:
     # Without a mark, wide encodings show by where the zero bytes of ASCII characters fall.
     head = data[:4096]
     zeros = tuple(head[i::4].count(0) * 2 > len(head[i::4]) for i in range(4))
-    return {
+    charsets: dict[tuple[bool, ...], str] = {
         (False, True, True, True): "utf-32-le",
         (True, True, True, False): "utf-32-be",
         (False, True, False, True): "utf-16-le",
         (True, False, True, False): "utf-16-be",
-    }.get(zeros)
+    }
+    return charsets.get(zeros)

@@ -80,7 +80,7 @@ def post_partial_sweep(builder: Builder, constraint: Stochastic, counting: bool 
         sweep=sweep,
         part=new_active_part(builder, diagram, roots, counting),
         queue=new_queue(len(diagram.low)),
-        utility=np.bincount(roots, utilities, len(diagram.low)),
+        utility=np.bincount(roots, utilities, len(diagram.low)).astype(np.float64),
         news=np.zeros(len(sweep.weight), np.int8),
         stale=np.zeros(len(sweep.weight), np.bool_),
         value=builder.cells(sweep.value),

@@ -17,7 +17,10 @@ class Goal(Protocol):
     costs: Floats
     spare: float  # nothing is gained by spending less than this
     budgets: Floats  # rising
-    needs: Floats
+
+    @property
+    def needs(self) -> Floats:
+        """The value to exceed, for each budget."""
 
     def promising(self, costs: Floats, values: Floats) -> list[int]:
         """Of plans with these costs and values, the ones to `take`, in that order."""

@@ -43,7 +43,7 @@ class Partials(NamedTuple):
     origins: Ints  # 2 × the plan on the cut before, plus the choice
 
     def at(self, rows: Ints | Flags | slice) -> "Partials":
-        return Partials(*(column[rows] for column in self))
+        return Partials(self.vectors[rows], self.costs[rows], self.lifts[rows], self.origins[rows])
 
 
 Thinning = Callable[[int, Partials], Partials]
@@ -103,7 +103,8 @@ class Passes:
             return partials._replace(lifts=lifts).at(stays)
 
         def thin(done: int, partials: Partials) -> Partials:
-            cut, thinned = len(self.up) - done, []
+            cut = len(self.up) - done
+            thinned: list[Partials] = []
             batches = _batches(_sorted(partials, self.weights[cut]))
             for start in range(0, len(batches), 2 * self.cores):
                 self.control.check()
