@@ -41,9 +41,9 @@ from .pipeline.api import compile as compile
 from .pipeline.api import evaluate as evaluate
 from .pipeline.api import export as export
 from .pipeline.api import ground as ground
+from .pipeline.api import read as read
 from .pipeline.api import solve as solve
 from .pipeline.cache import Cache as Cache
 from .pipeline.inventory import solvers as solvers
-from .pipeline.api import read as read
 from .pipeline.registry import Backend as Backend
 from .pipeline.run import Unfinished as Unfinished

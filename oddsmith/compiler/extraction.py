@@ -1,13 +1,15 @@
 """Copying functions out of the OBDD package into flat arrays, with complemented edges spelt out."""
 
 import ctypes
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba import extending, types
 
 from oddsmith.compiler.manager import Function
-from oddsmith.engine.jit import kernel
+from oddsmith.engine.jit import ENABLED, kernel
 from oddsmith.model.arrays import Ints
 from oddsmith.model.diagram import FIRST_INNER, Diagram
 from oddsmith.model.layout import lay_out
@@ -15,7 +17,6 @@ from oddsmith.model.program import Vocabulary
 
 # The numbers of the given functions, and each node's level, low child and high child.
 _Nodes = tuple[Ints, Ints, Ints, Ints]
-_Accessor = Callable[[int], int]
 
 # Below this many nodes, Python is done before a kernel is loaded.
 _MANY = 20_000
@@ -25,7 +26,7 @@ def extract(
     manager: Any, vocabulary: Vocabulary, roots: Mapping[str, Function], evidence: Function
 ) -> Diagram:
     functions = [manager.false, manager.true, evidence, *roots.values()]
-    nodes = _through_cudd(manager, functions) if len(manager) > _MANY else None
+    nodes = _through_cudd(manager, functions) if ENABLED and len(manager) > _MANY else None
     numbers, level, low, high = nodes or _through_python(functions)
     variable_at = np.array([int(manager.var_at_level(i)) for i in range(len(manager.vars))], int)
     numbered = dict(zip(roots, numbers[3:].tolist(), strict=True))
@@ -58,26 +59,38 @@ def _through_cudd(manager: Any, functions: list[Function]) -> _Nodes | None:
         from dd import cudd
 
         library = ctypes.CDLL(cudd.__file__)
-        child = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)
-        index = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_int64)(("Cudd_NodeReadIndex", library))
-        accessors = child(("Cudd_E", library)), child(("Cudd_T", library)), index
+        otherwise, then, index = (
+            ctypes.cast(library[name], ctypes.c_void_p).value or 0
+            for name in ("Cudd_E", "Cudd_T", "Cudd_NodeReadIndex")
+        )
     except (ImportError, OSError, AttributeError):
         return None
     # dd numbers a function by its node's address plus 2. An odd address is a complement.
     addresses = np.array([int(function) - 2 for function in functions])
     if not isinstance(manager, cudd.BDD) or addresses[1] % 8 or addresses[0] != addresses[1] + 1:
         return None
-    numbers, variable, low, high = _walk(addresses, 2 * len(manager) + FIRST_INNER, *accessors)
+    most = 2 * len(manager) + FIRST_INNER
+    numbers, variable, low, high = _walk(addresses, most, otherwise, then, index)
     level_of = np.zeros(len(manager.vars), np.int64)
     for name in manager.vars:
         level_of[manager.var(name)._index] = manager.level_of_var(name)
     return numbers, level_of[variable], low, high
 
 
+def _lower_call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    function, word = arguments
+    kind = ir.FunctionType(word.type, [word.type])
+    return builder.call(builder.inttoptr(function, kind.as_pointer()), [word])
+
+
+# Calls the C function at an address. Unlike a ctypes object, an address leaves a kernel cacheable.
+_call: Any = extending.intrinsic(
+    lambda context, function, word: (types.int64(types.int64, types.int64), _lower_call)
+)
+
+
 @kernel
-def _walk(
-    given: Ints, most: int, otherwise: _Accessor, then: _Accessor, index: _Accessor
-) -> _Nodes:
+def _walk(given: Ints, most: int, otherwise: int, then: int, index: int) -> _Nodes:
     slots, address = np.full(2 * most + 5, -1), np.zeros(most + 2, np.int64)
     numbers, count = np.empty_like(given), 0
     for place in range(len(given)):
@@ -88,10 +101,10 @@ def _walk(
     while node < count:
         complement = address[node] & 1
         regular = address[node] ^ complement
-        variable[node] = index(regular)
-        low[node] = _number(slots, address, count, otherwise(regular) ^ complement)
+        variable[node] = _call(index, regular) & 0xFFFFFFFF  # a 32-bit result
+        low[node] = _number(slots, address, count, _call(otherwise, regular) ^ complement)
         count += low[node] == count
-        high[node] = _number(slots, address, count, then(regular) ^ complement)
+        high[node] = _number(slots, address, count, _call(then, regular) ^ complement)
         count += high[node] == count
         if count > most:
             raise RuntimeError("CUDD holds more nodes than it says")

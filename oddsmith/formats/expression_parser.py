@@ -1,5 +1,6 @@
 """Reading an expression in Python's notation. It is parsed, never run."""
 
+import operator
 import re
 from collections.abc import Callable, Mapping
 from decimal import Decimal
@@ -219,10 +220,10 @@ class _Parser:
 
 
 _COMPARISONS: dict[str, Callable[[Expression, Expression], Expression]] = {
-    "<": Expression.__lt__,
-    "<=": Expression.__le__,
-    ">": Expression.__gt__,
-    ">=": Expression.__ge__,
-    "==": Expression.__eq__,
-    "!=": Expression.__ne__,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
 }

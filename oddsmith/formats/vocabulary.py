@@ -28,6 +28,8 @@ def malformed(what: str, path: str | Path | None) -> Iterator[None]:
 
 
 def check_version(data: dict[str, Any], current: int, path: str | Path | None) -> None:
+    if type(data["format"]) is not int:
+        raise ValueError("its format is no whole number")
     if data["format"] > current:
         cause = f"the file has format {data['format']}; this version reads up to {current}"
         raise InputError(f"{cause}, so upgrade oddsmith", path)

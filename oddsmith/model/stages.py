@@ -87,7 +87,7 @@ def whole(value: Any, name: str) -> int:
     number: int | Fraction = value if type(value) is int else exact(value)
     if number.denominator != 1:
         raise InputError(f"the values of {name} must be whole numbers, and {float(number)} is not")
-    if abs(number) > MAX_VALUE:
+    if abs(number.numerator) > MAX_VALUE:
         raise InputError(f"a value of {name} is beyond the limit of ±10^15")
     return int(number)
 

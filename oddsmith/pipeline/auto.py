@@ -39,6 +39,8 @@ def solve(problem: Problem, options: Options, control: Control) -> Outcome:
         standings.offer(Outcome("unknown" if start is None else "feasible", value, bound, start))
     runners, why = _choose(problem, options, control)
     outcome = race(runners, options.jobs, standings)
+    if not standings.decided and problem.on_plans is None and not control.should_stop():
+        control.stopped = "memory"  # the only reason for which a back end gives up by itself
     return replace(outcome, stats={**outcome.stats, "why": why})
 
 

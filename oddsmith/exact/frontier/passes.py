@@ -121,7 +121,8 @@ class Passes:
         goal = self.goal
         prices = goal.costs[[step.decision for step in steps]]
         # Money that the other decisions cannot use up is as good as spent.
-        floors = min(goal.spare, prices.sum()) - (prices.sum() - np.cumsum(prices))
+        rest = np.append(np.cumsum(prices[::-1])[::-1], 0.0)
+        floors = min(goal.spare, rest[0]) - rest[1:]
         partials = Partials(start[None], np.zeros(1), np.zeros(1), np.zeros(1, np.int64))
         origins = []
         yield partials
