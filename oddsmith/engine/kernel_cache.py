@@ -36,7 +36,8 @@ class KernelCache(NullCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._name = f"{function.__module__}.{function.__name__}"
-        self._source = Path(function.__code__.co_filename)
+        # Now, not on first use: an upgrade in between would file old code under the new hash.
+        self._stamp = _stamp(Path(function.__code__.co_filename))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
@@ -60,7 +61,7 @@ class KernelCache(NullCache):
 
     def _path(self, signature: Any, context: Any) -> Path:
         machine = (sys.version, numba.__version__, context.codegen().magic_tuple())
-        key = repr((_stamp(self._source), str(signature), machine, numba.config.BOUNDSCHECK))
+        key = repr((self._stamp, str(signature), machine, numba.config.BOUNDSCHECK))
         return kernel_folder() / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:24]}"
 
 
@@ -76,15 +77,23 @@ def _stamp(source: Path) -> str:
     waiting = [source]
     while waiting:
         path = waiting.pop()
-        if path in texts or not path.is_file():
+        if path in texts:
             continue
-        texts[path] = text = path.read_bytes()
-        if path == source or b"oddsmith.engine" in text:
-            for module, names in _IMPORT.findall(text):
-                base = _PACKAGE_PARENT.joinpath(*module.decode().split("."))
-                waiting.append(base.with_suffix(".py"))
-                waiting += [base / f"{name.split()[0]}.py" for name in _split(names)]
+        texts[path], imported = _module(path)
+        if path == source or b"oddsmith.engine" in texts[path]:
+            waiting += imported
     return hashlib.sha256(b"".join(sorted(texts.values()))).hexdigest()
+
+
+@cache
+def _module(path: Path) -> tuple[bytes, list[Path]]:
+    """A module's text, and the files of the modules of this package that it imports."""
+    text, imported = path.read_bytes() if path.is_file() else b"", []
+    for module, names in _IMPORT.findall(text):
+        base = _PACKAGE_PARENT.joinpath(*module.decode().split("."))
+        imported.append(base.with_suffix(".py"))
+        imported += [base / f"{name.split()[0]}.py" for name in _split(names)]
+    return text, [file for file in imported if file.is_file()]
 
 
 def _split(names: bytes) -> list[str]:

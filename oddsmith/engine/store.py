@@ -97,7 +97,7 @@ def pop(store: Store) -> None:
         store.stamp[cell] = store.trail[entry, 2]
     store.trail_size = mark
     store.epoch = store.marks[store.depth, 1]
-    while _dequeue(store) != NONE:
+    while dequeue(store) != NONE:
         pass
 
 
@@ -136,7 +136,7 @@ def notify(store: Store, variable: int, event: int) -> bool:
 
 
 @inline
-def _dequeue(store: Store) -> int:
+def dequeue(store: Store) -> int:
     priority = CHEAP if store.head[CHEAP] != NONE else COSTLY
     constraint = store.head[priority]
     if constraint != NONE:
@@ -149,7 +149,7 @@ def _dequeue(store: Store) -> int:
 def fixpoint(store: Store) -> bool:
     """Propagate until nothing changes. False if a constraint fails; `pop` must follow then."""
     while True:
-        constraint = _dequeue(store)
+        constraint = dequeue(store)
         if constraint == NONE:
             return True
         store.running = constraint

@@ -9,11 +9,9 @@ Ints = Annotated[NDArray[np.int64], np.int64, 1]
 Floats = Annotated[NDArray[np.float64], np.float64, 1]
 Flags = Annotated[NDArray[np.bool_], np.bool_, 1]
 Bytes = Annotated[NDArray[np.int8], np.int8, 1]
-Words = Annotated[NDArray[np.uint64], np.uint64, 1]
 # Unsigned indices spare Numba its test for negative ones, which doubles the speed of a sweep.
 Nodes = Annotated[NDArray[np.uint32], np.uint32, 1]
 
 IntTable = Annotated[NDArray[np.int64], np.int64, 2]
 FloatTable = Annotated[NDArray[np.float64], np.float64, 2]
 FlagTable = Annotated[NDArray[np.bool_], np.bool_, 2]
-WordTable = Annotated[NDArray[np.uint64], np.uint64, 2]

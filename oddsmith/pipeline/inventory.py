@@ -1,6 +1,7 @@
 """What this installation can do."""
 
 from dataclasses import dataclass
+from importlib.util import find_spec
 
 from oddsmith.pipeline.registry import backends
 
@@ -31,3 +32,9 @@ def obdd_package() -> str:
         "dd.autoref, in Python and slower. CUDD is missing: dd's wheels have it on Linux x86-64 "
         "for Python 3.11 to 3.13; elsewhere build dd with DD_FETCH=1 DD_CUDD=1"
     )
+
+
+def dask_status() -> str:
+    if find_spec("distributed") is None:
+        return "not installed; for `experiment run --scheduler`, run: pip install 'oddsmith[dask]'"
+    return "installed"

@@ -87,7 +87,7 @@ _BUILT_IN = (
         "scsp-bt scsp-fc scsp-mac",
         "staged",
         "scsp.backtracking",
-        "hard constraints, with an objective or one chance constraint",
+        "hard constraints, with an objective or one uncertain constraint",
     ),
     *_family(
         "chance-1 chance-2 chance-3",
@@ -107,7 +107,7 @@ _BUILT_IN = (
         "lagrangian",
         "staged",
         "scsp.lagrangian",
-        "several chance constraints, with few decisions in a stage",
+        "staged models with few combinations of decisions",
     ),
     *_family("qcsp", "staged", "qcsp.backend", "any staged model; made for an adversary"),
 )

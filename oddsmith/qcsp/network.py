@@ -2,7 +2,7 @@
 
 from oddsmith.engine.domains import CELLS, maximum, minimum
 from oddsmith.engine.jit import inline, kernel
-from oddsmith.engine.store import CHEAP, COSTLY, NONE, Store, _dequeue, write
+from oddsmith.engine.store import CHEAP, COSTLY, NONE, Store, dequeue, write
 from oddsmith.engine.structs import Struct, invoke
 from oddsmith.model.arrays import Bytes, Ints, IntTable
 from oddsmith.qcsp.disjunction import Disjunctions, propagate_disjunction
@@ -115,7 +115,7 @@ def fixpoint(store: Store, self: Network, with_nogoods: int) -> bool:
             if slot != NONE and not _run_triggered(self, entry, slot):
                 return False
             continue
-        constraint = store.running = _dequeue(store)
+        constraint = store.running = dequeue(store)
         if constraint != NONE:
             holds = invoke(
                 store.function[constraint], store, store.state[constraint], store.row[constraint]

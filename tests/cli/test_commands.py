@@ -119,6 +119,8 @@ def test_bad_usage(arguments, message):
 
 def test_solvers_says_what_is_missing(monkeypatch):
     monkeypatch.setitem(sys.modules, "gurobipy", None)
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert "oddsmith[dask]" in answer("solvers")["dask"]
     listed = {solver["name"]: solver for solver in answer("solvers")["solvers"]}
     assert "pip install gurobipy" in listed["gurobi"]["reason"]
     assert listed["highs"]["available"]
