@@ -10,7 +10,7 @@ from oddsmith.exact.local_search import good_plan
 from oddsmith.exact.parts import independent_parts, solve_parts
 from oddsmith.model.control import Control, Relay
 from oddsmith.model.options import Options
-from oddsmith.model.problem import Problem
+from oddsmith.model.problem import Expectation, Problem
 from oddsmith.model.result import Outcome
 from oddsmith.pipeline.curve import solve_each_budget
 from oddsmith.pipeline.race import Runner, Standings, race
@@ -41,7 +41,7 @@ def solve(problem: Problem, options: Options, control: Control) -> Outcome:
     outcome = race(runners, options.jobs, standings)
     if not standings.decided and problem.on_plans is None and not control.should_stop():
         control.stopped = "memory"  # the only reason for which a back end gives up by itself
-    return replace(outcome, stats={**outcome.stats, "why": why})
+    return replace(outcome, stats={"why": why, **outcome.stats})
 
 
 def _choose(problem: Problem, options: Options, control: Control) -> tuple[dict[str, Runner], str]:
@@ -75,6 +75,9 @@ def _choose(problem: Problem, options: Options, control: Control) -> tuple[dict[
         if backend("highs").refusal(problem, replace(options, solver="highs")) is None:
             runners["highs"] = _runner("highs", problem, options)
             why += ", and small enough for a MIP"
+    if decisions > 2 * _FEW and problem.limits and not problem.curve:
+        if isinstance(problem.objective, Expectation):
+            return {"auto": partial(_solve_relaxed, problem, options), **runners}, why
     return runners, why
 
 
@@ -95,3 +98,11 @@ def _runner(name: str, problem: Problem, options: Options) -> Runner:
 
 def _solve_part(options: Options, part: Problem, control: Control) -> Outcome:
     return solve(part, options, control)
+
+
+def _solve_relaxed(problem: Problem, options: Options, control: Control) -> Outcome:
+    """Under the budget alone, faster methods apply. Their optimum is a bound, or the answer."""
+    outcome = solve(replace(problem, limits=()), options, Relay(control))
+    if outcome.plan is not None and problem.evaluate(outcome.plan) is None:
+        return Outcome("unknown", bound=outcome.bound)
+    return outcome

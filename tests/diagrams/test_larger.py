@@ -134,3 +134,14 @@ def test_tiny_probabilities_are_told_apart(solver):
     text = "?::d(X) :- between(0, 14, X). query(q(X)) :- between(0, 14, X). " + " ".join(chances)
     result = oddsmith.solve(Program(text), k=3, solver=solver)
     assert result.objective == pytest.approx(42e-20, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("jobs", [1, 3])
+@pytest.mark.parametrize("required", ["fed(1) >= 0.01", "fed(1) <= 0.45", "fed(1) >= 1"])
+def test_races_on_a_constrained_problem(monkeypatch, required, jobs):
+    diagram = instance(0)[0]
+    settings = {"k": 5, "require": [required], "jobs": jobs}
+    monkeypatch.setattr(auto, "_FEW", 4)
+    raced = oddsmith.solve(diagram, **settings)
+    alone = oddsmith.solve(diagram, solver="naive", **settings)
+    assert (raced.status, raced.objective) == (alone.status, pytest.approx(alone.objective))

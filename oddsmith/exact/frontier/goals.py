@@ -47,10 +47,11 @@ class BestValue:
         assert isinstance(problem.objective, Expectation)
         self.problem, self.quantity, self.sign = problem, problem.objective, problem.sign
         budget, nothing = problem.budget, np.zeros(len(problem.diagram.decisions), np.bool_)
-        self.costs = budget.quantity.coefficients if budget else nothing * 0.0
+        self.costs: Floats = budget.quantity.coefficients if budget else np.zeros(len(nothing))
         last = budget.upper if budget else 0.0
         steps = np.arange(last + 1.0) if problem.curve else np.array([last])
-        self.spare, self.budgets = float(steps[0]), steps * (1 + TOLERANCE)
+        self.spare = float(steps[0])
+        self.budgets: Floats = steps * (1 + TOLERANCE)
         self.values, self.plans = np.full(len(steps), -math.inf), [nothing] * len(steps)
         self.bound = math.inf
         self.take(nothing)
