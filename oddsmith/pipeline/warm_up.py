@@ -44,6 +44,8 @@ def compile_kernels() -> None:
     for text in (_SPREAD, _CHAIN, _CONFLICT):
         diagram = api.compile(Program(text), cache=False, reweightable=False)
         _solve_with_each("diagram", diagram, k=2)
+    # Only a cut with many partial plans needs all of `frontier`.
+    api.solve(Program(_CHAIN), solver="frontier", curve=True, cache=False)
     for nature in ("observe", "adversary"):
         for objective, chance in ((_OBJECTIVE, ""), (_OBJECTIVE, _CHANCE), ("", 2 * _CHANCE)):
             model = parse_model(objective + _STAGES.format(nature=nature) + chance)
