@@ -31,20 +31,12 @@ def _values(self: Tables, row: int, column: int) -> Ints:
 
 
 @kernel
-def _count_below(values: Ints, limit: int) -> int:
-    low, high = 0, len(values)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if values[middle] < limit else (low, middle)
-    return low
-
-
-@kernel
 def _flag_valid(store: Store, self: Tables, row: int) -> tuple[int, int]:
     """Flag the tuples within the domains. Returns the range of tuples to look at."""
     leading = self.column_start[row]
-    first = _count_below(_values(self, row, leading), minimum(store, self.column[leading]))
-    end = _count_below(_values(self, row, leading), maximum(store, self.column[leading]) + 1)
+    values, x = _values(self, row, leading), self.column[leading]
+    first = int(np.searchsorted(values, minimum(store, x)))
+    end = int(np.searchsorted(values, maximum(store, x) + 1))
     self.alive[first:end] = True
     for column in range(leading, self.column_start[row + 1]):
         values = _values(self, row, column)

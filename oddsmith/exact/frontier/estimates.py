@@ -93,7 +93,7 @@ def undominated(probed: FloatTable, slack: Floats) -> Flags:
     reach, excess = np.empty((_SIEVE, size)), np.empty(size)
     record = np.empty(size)  # the greatest reach so far, at the first probe
     for i in range(size):
-        first = _first_above(record, count, probed[i, 0])
+        first = int(np.searchsorted(record[:count], probed[i, 0]))
         _sift(probed[i], reach, first, count, excess)
         for slot in range(first, count):
             if excess[slot] <= 0.0 and not _exceeds(probed, i, kept[slot], slack[kept[slot]]):
@@ -106,15 +106,6 @@ def undominated(probed: FloatTable, slack: Floats) -> Flags:
             kept[count] = i
             count += 1
     return stays
-
-
-@kernel
-def _first_above(rising: Floats, count: int, value: float) -> int:
-    low = 0
-    while low < count:
-        middle = (low + count) // 2
-        low, count = (middle + 1, count) if rising[middle] < value else (low, middle)
-    return low
 
 
 @kernel

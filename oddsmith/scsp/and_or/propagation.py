@@ -4,6 +4,8 @@ This is bounds propagation as in HC4, and on clauses it is unit propagation. Onl
 narrowed from above, so a term's interval always says what its variables allow.
 """
 
+import numpy as np
+
 from oddsmith.engine.bits import lowest_bit
 from oddsmith.engine.domains import BIT_MASK, CELLS, WORD_SHIFT
 from oddsmith.engine.jit import inline, kernel
@@ -62,10 +64,7 @@ def confine(circuit: Circuit, x: int, low: int, high: int) -> bool:
 def position_of(circuit: Circuit, x: int, value: int) -> int:
     """Where the first value from `value` on is listed, for a domain with gaps."""
     first, end = circuit.domain_start[x], circuit.domain_start[x + 1]
-    while first < end:
-        middle = (first + end) >> 1
-        first, end = (middle + 1, end) if circuit.domain[middle] < value else (first, middle)
-    return first
+    return first + int(np.searchsorted(circuit.domain[first:end], value))
 
 
 @kernel
