@@ -13,7 +13,7 @@ from urllib.request import urlopen
 
 from platformdirs import user_data_path
 
-from oddsmith.formats.output import open_output, write_text
+from oddsmith.formats.output import make_folder, open_output, write_text
 from oddsmith.formats.text import file_digest
 from oddsmith.model.errors import InputError
 
@@ -65,10 +65,7 @@ def fetch_dataset(
         for digest, file in pinned
         if file.startswith(f"{name}/") and file_digest(root / file) != digest
     }
-    try:
-        (root / name).mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot make the folder: {error.strerror}", root / name) from None
+    make_folder(root / name)
     if missing:
         _download(mirror or f"{REPOSITORY}/archive/{COMMIT}.tar.gz", missing)
     origin = f"Programs: Latour, Babaki, Fokkinga and Nijssen, {REPOSITORY}, commit {COMMIT}."

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from oddsmith.experiments.records import Record
 from oddsmith.experiments.summary import HEADER, Experiment, keys
-from oddsmith.formats.output import write_text
+from oddsmith.formats.output import make_folder, write_text
 from oddsmith.formats.table_writer import write_table
 from oddsmith.model.errors import InputError
 
@@ -23,10 +23,7 @@ def write_report(experiment: Experiment, folder: str | Path | None = None) -> li
     if not experiment.records:
         raise InputError("no run has finished yet", experiment.folder)
     folder = Path(folder or experiment.folder)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot make the folder: {error.strerror}", folder) from None
+    make_folder(folder)
     summary, runs, page = (folder / name for name in ("summary.csv", "runs.csv", "report.html"))
     write_table(summary, keys(HEADER), (score.row() for score in experiment.scores))
     header = (*_FIELDS, *(f"{stage}_seconds" for stage in _STAGES), *_STATS)

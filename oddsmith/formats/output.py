@@ -57,6 +57,13 @@ def check_writable(*paths: Path | None, inputs: Iterable[Path | None] = ()) -> N
             raise InputError("this is an input, and writing would destroy it", path)
 
 
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder: {error.strerror}", path) from None
+
+
 def write_text(path: str | Path, text: str) -> None:
     with open_output(path) as file:
         file.write(text)

@@ -37,7 +37,7 @@ class Incumbent:
 
     def __init__(self, problem: Problem, encoded: Encoded, control: Control) -> None:
         self.problem, self.encoded, self.control = problem, encoded, control
-        self.sign = 1.0 if problem.maximize else -1.0
+        self.sign = problem.sign
         self.plan: Flags | None = None
         self.score = -math.inf
         self.target = -math.inf  # a plan is better only if its score is above this

@@ -16,7 +16,7 @@ from oddsmith.model.problem import Expectation, Problem
 from oddsmith.model.program import GroundProgram
 from oddsmith.model.question import Question
 from oddsmith.model.result import Outcome, Result
-from oddsmith.pipeline.checking import checked_result
+from oddsmith.pipeline.checking import checked_result, diagram_stats, named
 from oddsmith.pipeline.dispatch import dispatch, solver_name
 from oddsmith.pipeline.posing import atoms_asked_about, pose
 from oddsmith.pipeline.run import Run
@@ -39,8 +39,7 @@ def ground(source: Source, run: Run) -> tuple[GroundProgram, Result]:
 
 def compile(source: Source, reweightable: bool, run: Run) -> tuple[Diagram, Result]:
     diagram = Stages(source, run).diagram(reweightable=reweightable)
-    stats = {"obdd_nodes": diagram.size, "decisions": int(diagram.tested.sum())}
-    return diagram, run.result(Outcome("unknown", stats=stats))
+    return diagram, run.result(Outcome("unknown", stats=diagram_stats(diagram)))
 
 
 def solve(source: Source, question: Question, run: Run) -> Result:
@@ -79,8 +78,7 @@ def evaluate(source: Source, chosen: list[str], run: Run) -> Result:
     with run.stage("evaluate"):
         possible = problem.evaluate(plan) is not None
     result = run.result(Outcome("feasible", plan=plan) if possible else Outcome("infeasible"))
-    decisions = dict(zip(diagram.decisions, plan.astype(int).tolist(), strict=True))
-    return replace(result, decisions=decisions, stopped=None)
+    return replace(result, decisions=named(diagram, plan), stopped=None)
 
 
 def export(source: Source, question: Question, to: str, path: str | Path, run: Run) -> None:
@@ -111,10 +109,8 @@ def _evidence_is_impossible(diagram: Diagram) -> bool:
 
 def _refuse_question(question: Question, path: Path | None) -> None:
     for setting in fields(question):
-        if (
-            getattr(question, setting.name) not in (None, ())
-            and getattr(question, setting.name) is not False
-        ):
+        value = getattr(question, setting.name)
+        if value not in (None, ()) and value is not False:
             flag = "-k" if setting.name == "k" else "--" + setting.name.replace("_", "-")
             raise InputError(
                 f"a staged model states its own problem, so {flag} does not apply", path
