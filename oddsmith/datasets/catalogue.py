@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, get_args, get_type_hints
 
@@ -73,8 +72,7 @@ class Family:
 
 @cache
 def families() -> dict[str, Family]:
-    names = (f"oddsmith.datasets.{name}" for name in MODULES)
-    modules = [import_module(name) for name in names if find_spec(name)]
+    modules = [import_module(f"oddsmith.datasets.{name}") for name in MODULES]
     return {name: Family(name, f) for module in modules for name, f in module.FAMILIES.items()}
 
 

@@ -52,18 +52,14 @@ def _choose(problem: Problem, options: Options, control: Control) -> tuple[dict[
     if problem.on_plans is not None or decisions <= _FEW:
         return runners, why
 
-    if frontier.refusal(problem, options) is None:
-        if search != "bounded" or decisions > _SEARCHABLE:
-            goal = frontier.goal_of(problem)
-            if (steps := frontier.matrices(problem, goal, _WIDE, control)) is not None:
-                states = max((step.shape[1] for step in steps), default=0)
-                dynamic: dict[str, Runner] = {
-                    "frontier": partial(frontier.solve_steps, steps, goal, options.jobs)
-                }
-                narrow = f"no cut of the diagram has more than {states} states"
-                if states <= _NARROW or (search != "bounded" and decisions > _SEARCHABLE):
-                    return dynamic, narrow
-                return runners | dynamic, f"{why}, and {narrow}"
+    if (search != "bounded" or decisions > _SEARCHABLE) and (
+        found := _frontier(problem, options, control)
+    ):
+        dynamic, states = found
+        narrow = f"no cut of the diagram has more than {states} states"
+        if states <= _NARROW or (search != "bounded" and decisions > _SEARCHABLE):
+            return {"frontier": dynamic}, narrow
+        return runners | {"frontier": dynamic}, f"{why}, and {narrow}"
 
     parts = independent_parts(problem)
     if sum(part.diagram.tested.sum() > _FEW // 2 for part in parts) > 1:
@@ -79,6 +75,17 @@ def _choose(problem: Problem, options: Options, control: Control) -> tuple[dict[
         if isinstance(problem.objective, Expectation):
             return {"auto": partial(_solve_relaxed, problem, options), **runners}, why
     return runners, why
+
+
+def _frontier(problem: Problem, options: Options, control: Control) -> tuple[Runner, int] | None:
+    """Its runner and the most states on a cut, unless it refuses or a cut is too wide."""
+    if frontier.refusal(problem, options):
+        return None
+    goal = frontier.goal_of(problem)
+    if (steps := frontier.matrices(problem, goal, _WIDE, control)) is None:
+        return None
+    states = max((step.shape[1] for step in steps), default=0)
+    return partial(frontier.solve_steps, steps, goal, options.jobs), states
 
 
 def _search_for(problem: Problem, options: Options) -> tuple[str, str]:

@@ -36,18 +36,17 @@ class Run(Control):
         self.cached = False  # the running stage sets this
         # Turns a back end's claim into a checked result. Set once there is a problem.
         self.check_outcome: Callable[[Outcome], Result] = self._bare_result
-        self._stage, self._started = "", 0.0
         self._due = {"result": 0.0, "progress": 0.0}
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
         self.check()
-        self._stage, self._started, self.cached = name, time.monotonic(), False
+        start, self.cached = time.monotonic(), False
         self.send("stage", (tuple(self.reports), name))
         try:
             yield
         finally:
-            self.reports.append(StageReport(name, time.monotonic() - self._started, self.cached))
+            self.reports.append(StageReport(name, time.monotonic() - start, self.cached))
 
     def should_stop(self) -> bool:
         if self.stopped is None and self._asked is not None:

@@ -54,7 +54,9 @@ def _at_least(problem: Problem) -> bool:
 def goal_of(problem: Problem) -> Goal:
     by_value = isinstance(problem.objective, Expectation)
     goal: Goal = BestValue(problem) if by_value else LeastCost(problem, problem.limits[0])
-    goal.take(np.zeros(len(goal.costs), np.bool_) if problem.start is None else problem.start)
+    goal.take(np.zeros(len(goal.costs), np.bool_))
+    if problem.start is not None:
+        goal.take(problem.start)
     return goal
 
 
@@ -79,7 +81,6 @@ def solve(problem: Problem, options: Options, control: Control) -> Outcome:
 
 def solve_steps(steps: list[Step], goal: Goal, cores: int, control: Control) -> Outcome:
     if not steps:
-        goal.take(np.zeros(len(goal.costs), np.bool_))
         return replace(goal.outcome(proven=True), bound=None)
     passes = Passes(steps, goal, control, cores)
 

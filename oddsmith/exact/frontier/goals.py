@@ -54,7 +54,6 @@ class BestValue:
         self.budgets: Floats = steps * (1 + TOLERANCE)
         self.values, self.plans = np.full(len(steps), -math.inf), [nothing] * len(steps)
         self.bound = math.inf
-        self.take(nothing)
 
     @property
     def needs(self) -> Floats:

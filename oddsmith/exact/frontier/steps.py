@@ -98,12 +98,11 @@ def steps_of(
     for decision, floor in zip(diagram.variable[layers].tolist(), floors, strict=False):
         control.check()
         flow.floor, states = floor, int(state.max()) + 1
-        now = roots >= floor
-        due = now & (roots != FALSE)
+        due = roots >= floor
         # The true leaf as a root is a gain that comes from ONE.
         node, share = np.append(node, roots[due]), np.append(share, utilities[due])
         state = np.append(state, np.full(due.sum(), ONE))
-        roots, utilities = roots[~now], utilities[~now]
+        roots, utilities = roots[~due], utilities[~due]
         order = np.argsort(state, kind="stable")
         start = np.searchsorted(state[order], np.arange(states + 1))
         row, reached, weight = _descend(flow, decision, start, node[order], share[order])
