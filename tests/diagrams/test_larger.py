@@ -20,6 +20,7 @@ from oddsmith.model.options import Options
 from oddsmith.model.question import Question
 from oddsmith.pipeline import auto
 from oddsmith.pipeline.posing import pose
+from tests.controls import Countdown
 from tests.diagrams import programs
 from tests.diagrams.test_contract import compiled
 
@@ -81,23 +82,12 @@ def test_the_bound_of_a_coarse_pass_is_true(seed, share, coarseness):
     assert not proven or goal.values[0] == pytest.approx(best, abs=1e-11)
 
 
-class Impatient(Control):
-    def __init__(self, questions):
-        super().__init__()
-        self.questions = questions
-
-    def should_stop(self):
-        self.questions -= 1
-        self.stopped = "time" if self.questions < 0 else None
-        return self.questions < 0
-
-
 @pytest.mark.parametrize("seed", range(6))
 def test_auto_has_a_plan_and_a_true_bound_whenever_it_is_stopped(seed):
     diagram, costs, spent, value = instance(seed)
     problem, best = pose(diagram, Question(k=5, costs=costs), None), value[spent <= 5 + 1e-9].max()
     for questions in (0, 5, 30, 60, 90, 130):
-        control = Impatient(questions)
+        control = Countdown(questions)
         try:
             outcome = auto.solve(problem, Options(), control)
         except Stopped:

@@ -12,6 +12,7 @@ from oddsmith.model.control import Control, Stopped
 from oddsmith.model.options import Options
 from oddsmith.model.question import Question
 from oddsmith.pipeline.posing import pose
+from tests.controls import Countdown
 from tests.diagrams import programs
 from tests.diagrams.test_contract import compiled
 
@@ -61,19 +62,6 @@ def test_branch_and_cut_finds_the_best_plan(solver):
     assert problem.evaluate(found[-1]) == pytest.approx(optimum(problem))
 
 
-class Impatient(Control):
-    """Stops at the n-th time of asking."""
-
-    def __init__(self, patience):
-        super().__init__()
-        self.patience = patience
-
-    def should_stop(self):
-        self.patience -= 1
-        self.stopped = "time" if self.patience < 0 else None
-        return self.stopped is not None
-
-
 @pytest.mark.parametrize("solver", ["highs", "gurobi"])
 def test_a_stopped_run_has_a_plan_and_a_true_bound(solver, monkeypatch):
     monkeypatch.setattr(local_search, "MAX_WORK", 0)
@@ -81,7 +69,7 @@ def test_a_stopped_run_has_a_plan_and_a_true_bound(solver, monkeypatch):
     problem = pose(compiled(programs.grid(2, 7, 9)), Question(k=4), None)
     best, bounds = optimum(problem), []
     for patience in range(50, 1000, 8):
-        control = Impatient(patience)
+        control = Countdown(patience)
         try:
             outcome = backend.solve(problem, Options(solver=solver, encoding="big-m"), control)
         except Stopped:

@@ -8,10 +8,10 @@ from oddsmith.datasets.scsp_families import (
     rscsp,
     stochastic_knapsack,
 )
-from oddsmith.model.control import Control
 from oddsmith.model.options import Options
 from oddsmith.model.staged import StagedModel
 from oddsmith.pipeline.registry import backend
+from tests.controls import Countdown
 from tests.scsp.helpers import solve
 
 ON_THE_TREE = ["chance-1", "chance-2", "chance-3", "cost-filter", "lagrangian"]
@@ -48,20 +48,6 @@ def test_a_million_scenarios_need_only_those_that_each_part_mentions():
     model = stochastic_knapsack(items=10, capacity=300)
     assert model.tree_widths()[-1] == 2**20
     assert solve(model, "cost-filter").objective == solve(model, "lagrangian").objective == 310.5
-
-
-class Countdown(Control):
-    """Stops a search after some of its slices, whatever the clock says."""
-
-    def __init__(self, slices):
-        super().__init__()
-        self.left = slices
-
-    def should_stop(self):
-        self.left -= 1
-        if self.left < 0:
-            self.stopped = "time"
-        return self.left < 0
 
 
 @pytest.mark.parametrize(

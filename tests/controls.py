@@ -1,0 +1,15 @@
+from oddsmith.model.control import Control
+
+
+class Countdown(Control):
+    """Says stop once it has been asked so many times, whatever the clock says."""
+
+    def __init__(self, questions):
+        super().__init__()
+        self.left = questions
+
+    def should_stop(self):
+        self.left -= 1
+        if self.left < 0:
+            self.stopped = "time"
+        return self.left < 0
